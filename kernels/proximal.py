@@ -1,0 +1,117 @@
+"""Proximal maps and projections that couple their coordinates."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .compiling import Indices, Table, Vector, kernel
+from .intrinsics import call_fortran
+from .routines import Address
+from .vectors import add_multiple, clip, copy, dot, fill
+
+
+@kernel
+def group_shrink(members: Indices, starts: Indices, thresholds: Vector, v: Vector, out: Vector) -> None:
+    """The prox of a sum of Euclidean norms over disjoint groups."""
+    copy(v, out)
+    for group in range(thresholds.size):
+        squares = 0.0
+        for k in range(starts[group], starts[group + 1]):
+            squares += v[members[k]] ** 2
+        length = squares**0.5
+        factor = 0.0 if length <= thresholds[group] else 1.0 - thresholds[group] / length
+        for k in range(starts[group], starts[group + 1]):
+            out[members[k]] *= factor
+
+
+@kernel
+def water_level(heights: Vector, volume: float) -> float:
+    """The level with Σ max(height − level, 0) = volume, by Michelot's finite iteration."""
+    level = -np.inf
+    while True:
+        total, count = 0.0, 0
+        for height in heights:
+            if height > level:
+                total += height
+                count += 1
+        if count == 0 or not (total - volume) / count > level:
+            return level
+        level = (total - volume) / count
+
+
+@kernel
+def project_simplex(total: float, v: Vector, out: Vector) -> None:
+    # Heights are taken from the top, or a large common part of v would swamp `total`.
+    top = -np.inf
+    for value in v:
+        top = max(top, value)
+    for j in range(out.size):
+        out[j] = v[j] - top
+    level = water_level(out, total)
+    for j in range(out.size):
+        out[j] = clip(out[j] - level, 0.0, np.inf)
+
+
+@kernel
+def project_l1_ball(radius: float, v: Vector, out: Vector) -> None:
+    length = 0.0
+    for j in range(out.size):
+        out[j] = abs(v[j])
+        length += out[j]
+    if length > radius:
+        project_simplex(radius, out, out)
+    for j in range(out.size):
+        out[j] = -out[j] if v[j] < 0 else out[j]
+
+
+@kernel
+def clip_peaks(volume: float, v: Vector, out: Vector) -> None:
+    """The prox of volume·‖·‖∞."""
+    for j in range(out.size):
+        out[j] = abs(v[j])
+    level = max(water_level(out, volume), 0.0)
+    for j in range(out.size):
+        out[j] = clip(v[j], -level, level)
+
+
+@kernel
+def project_l2_ball(center: Vector, radius: float, v: Vector, out: Vector) -> None:
+    for j in range(out.size):
+        out[j] = v[j] - center[j]
+    length = dot(out, out) ** 0.5
+    for j in range(out.size):
+        out[j] = v[j] if length <= radius else center[j] + out[j] * (radius / length)
+
+
+class SvdSpace(NamedTuple):
+    """Work arrays for LAPACK's dgesdd on a row-major matrix: left @ diag(values) @ right."""
+
+    dgesdd: Address
+    matrix: Vector
+    values: Vector
+    left: Table
+    right: Table
+    work: Vector
+    integers: Indices
+    info: Indices
+
+
+@kernel
+def shrink_singular_values(space: SvdSpace, job: Indices, threshold: float, v: Vector, out: Vector) -> None:
+    """The prox of threshold·(nuclear norm)."""
+    rows, rank = space.left.shape
+    columns = space.right.shape[1]
+    if not dot(v, v) < np.inf:
+        fill(np.nan, out)
+        return
+    copy(v, space.matrix)
+    # LAPACK sees the transpose, so its U is our right factor.
+    shape = (job, columns, rows, space.matrix, columns)
+    factors = (space.values, space.right, columns, space.left, rank)
+    call_fortran(space.dgesdd, shape + factors + (space.work, space.work.size, space.integers, space.info))
+    fill(0.0 if space.info[0] == 0 else np.nan, out)
+    for i in range(rows):
+        for k in range(rank):
+            if space.values[k] > threshold:
+                weight = (space.values[k] - threshold) * space.left[i, k]
+                add_multiple(weight, space.right[k], out[i * columns : (i + 1) * columns])

@@ -1,0 +1,85 @@
+"""The linearized step of a separable block in one pass over its columns, with exact skipping.
+
+Column j gives g = ⟨aⱼ, μ⟩, then xⱼ⁺, then its share of Ax⁺. A zero xⱼ stays zero while g is inside ∂θⱼ(0),
+and g moves at most ‖aⱼ‖ times as far as μ. So the column sleeps until μ's path has used up that margin.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .compiling import Indices, Table, Vector, inlined, kernel
+from .products import Compressed, add_four, dot_four, sparse_add, sparse_dot
+from .separable import coordinate_prox, subdifferential
+from .vectors import add_multiple, catch_up
+
+
+class Sweep(NamedTuple):
+    """The state of a run of columns. The block's matrix is `scale` times the stored one."""
+
+    scale: float
+    table: Table
+    first: int  # The first column's place in the table.
+    steps: Vector
+    lengths: Vector
+    x: Vector
+    margins: Vector  # How much further μ may travel before each column is read again.
+    last_mu: Vector
+    awake: Indices
+
+
+@kernel
+def wake_columns(sweep: Sweep, mu: Vector) -> int:
+    """Charge μ's move to every margin, and list the columns that have none left."""
+    travelled = catch_up(mu, sweep.last_mu)
+    count = 0
+    for j in range(sweep.x.size):
+        sweep.margins[j] -= travelled
+        sweep.awake[np.uint64(count)] = j
+        count += not sweep.margins[j] > 0
+    return count
+
+
+@inlined
+def move_coordinate(sweep: Sweep, j: int, product: float) -> float:
+    """Update xⱼ and its margin, and return the stored column's weight in Ax⁺."""
+    g = sweep.scale * product
+    place = np.uint64(sweep.first) + j
+    z = coordinate_prox(sweep.table, place, sweep.x[j] + sweep.steps[j] * g, sweep.steps[j])
+    sweep.x[j] = z
+    sweep.margins[j] = 0.0
+    if z == 0:
+        left, right = subdifferential(sweep.table, place, 0.0)
+        sweep.margins[j] = min(g - left, right - g) / sweep.lengths[j]
+    return sweep.scale * z
+
+
+@kernel
+def dense_sweep(columns: Table, sweep: Sweep, mu: Vector, image: Vector) -> None:
+    count = wake_columns(sweep, mu)
+    awake = sweep.awake
+    # Nonzero columns queue up at the front of `awake`, to be added four at a time while still in cache.
+    queued = added = 0
+    for k in range(0, count, 4):
+        last = count - 1
+        group = awake[k], awake[min(k + 1, last)], awake[min(k + 2, last)], awake[min(k + 3, last)]
+        products = dot_four(columns[group[0]], columns[group[1]], columns[group[2]], columns[group[3]], mu)
+        for i in range(min(4, count - k)):
+            awake[queued] = group[i]
+            queued += move_coordinate(sweep, group[i], products[i]) != 0
+        if queued - added >= 4:
+            a, b, c, d = awake[added], awake[added + 1], awake[added + 2], awake[added + 3]
+            x, scale = sweep.x, sweep.scale
+            weights = (scale * x[a], scale * x[b], scale * x[c], scale * x[d])
+            add_four(columns[a], columns[b], columns[c], columns[d], weights, image)
+            added += 4
+    for j in awake[added:queued]:
+        add_multiple(sweep.scale * sweep.x[j], columns[j], image)
+
+
+@kernel
+def sparse_sweep(columns: Compressed, sweep: Sweep, mu: Vector, image: Vector) -> None:
+    for j in sweep.awake[: wake_columns(sweep, mu)]:
+        weight = move_coordinate(sweep, j, sparse_dot(columns, np.int64(j), mu))
+        if weight != 0:
+            sparse_add(columns, np.int64(j), weight, image)
