@@ -1,0 +1,40 @@
+"""A user's own function."""
+
+from collections.abc import Callable
+
+from numpy.typing import ArrayLike
+
+from pdpalm_kernels.compiling import Vector
+from pdpalm_kernels.routines import Routine
+
+from ..linalg.matrices import python_map
+from .base import Coupled
+
+
+class Custom(Coupled):
+    """A closed convex θ given by Python functions.
+
+    Parameters
+    ----------
+    prox : callable (v, step) -> array of shape (n,)
+        The minimizer of step·θ(z) + ½‖z − v‖². To restrict x to a set, include the set here.
+    value : callable (x) -> float
+        θ(x).
+    """
+
+    is_norm = ignores_signs = False
+
+    def __init__(self, prox: Callable[[Vector, float], ArrayLike], value: Callable[[Vector], float]) -> None:
+        for name, given in (("prox", prox), ("value", value)):
+            if not callable(given):
+                raise TypeError(f"{name} must be callable, not {type(given).__name__}")
+        self._prox, self._value = prox, value
+
+    def value(self, x: Vector) -> float:
+        return float(self._value(x.copy()))
+
+    def prox_routine(self, size: int, step: float) -> Routine:
+        return python_map(lambda v: self._prox(v, step), "prox", size, size)
+
+    def arguments(self) -> dict[str, object]:
+        return {"prox": self._prox, "value": self._value}

@@ -1,0 +1,87 @@
+"""The sets X."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pdpalm_kernels import proximal
+from pdpalm_kernels.compiling import Vector
+from pdpalm_kernels.routines import Routine, bind
+from pdpalm_kernels.separable import LOWER, UPPER, separable_prox
+
+from ..inputs import nonnegative, scalar_or_vector, spread
+from ..linalg import norm
+from .base import Domain
+from .separable import Zero
+
+
+class Box(Domain):
+    """lower ≤ x ≤ upper. A bound is one number or one for each coordinate, and may be infinite."""
+
+    def __init__(self, lower: ArrayLike = -np.inf, upper: ArrayLike = np.inf) -> None:
+        self.lower = scalar_or_vector(lower, "lower", infinite_ok=True)
+        self.upper = scalar_or_vector(upper, "upper", infinite_ok=True)
+        if self.lower.ndim and self.upper.ndim and self.lower.size != self.upper.size:
+            raise ValueError(f"lower has {self.lower.size} entries, but upper has {self.upper.size}")
+        low, high = np.broadcast_arrays(np.atleast_1d(self.lower), np.atleast_1d(self.upper))
+        for j in np.flatnonzero((low > high) | (low == np.inf) | (high == -np.inf)):
+            raise ValueError(
+                f"the box is empty at coordinate {j}: lower is {low[j]:g} and upper is {high[j]:g}"
+            )
+
+    def bounds(self, size: int) -> tuple[Vector, Vector]:
+        return spread(self.lower, "lower", size), spread(self.upper, "upper", size)
+
+    def projection(self, size: int) -> Routine:
+        table = Zero().table(size)
+        table[LOWER], table[UPPER] = self.bounds(size)
+        return bind(separable_prox, table, np.ones(size))
+
+    def extent(self, size: int) -> float:
+        return norm(np.clip(0.0, *self.bounds(size)))
+
+
+class NonNegative(Box):
+    """x ≥ 0."""
+
+    def __init__(self) -> None:
+        super().__init__(0.0, np.inf)
+
+
+class L2Ball(Domain):
+    """‖x − center‖₂ ≤ radius."""
+
+    def __init__(self, radius: float = 1.0, center: ArrayLike = 0.0) -> None:
+        self.radius = nonnegative(radius, "radius")
+        self.center = scalar_or_vector(center, "center")
+
+    def projection(self, size: int) -> Routine:
+        return bind(proximal.project_l2_ball, spread(self.center, "center", size), self.radius)
+
+    def extent(self, size: int) -> float:
+        return self.radius + norm(spread(self.center, "center", size))
+
+
+class L1Ball(Domain):
+    """‖x‖₁ ≤ radius."""
+
+    def __init__(self, radius: float = 1.0) -> None:
+        self.radius = nonnegative(radius, "radius")
+
+    def projection(self, size: int) -> Routine:
+        return bind(proximal.project_l1_ball, self.radius)
+
+    def extent(self, size: int) -> float:
+        return self.radius / size**0.5
+
+
+class Simplex(Domain):
+    """x ≥ 0 and Σxⱼ = total."""
+
+    def __init__(self, total: float = 1.0) -> None:
+        self.total = nonnegative(total, "total")
+
+    def projection(self, size: int) -> Routine:
+        return bind(proximal.project_simplex, self.total)
+
+    def extent(self, size: int) -> float:
+        return self.total / size**0.5

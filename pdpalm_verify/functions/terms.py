@@ -1,0 +1,130 @@
+"""A function over a set, in the form that kernels take. Pairs without an exact prox are refused here."""
+
+from collections.abc import Sequence
+from typing import Protocol
+
+import numpy as np
+import scipy.sparse as sp
+
+from pdpalm_kernels.combinators import blockwise
+from pdpalm_kernels.compiling import Table, Vector
+from pdpalm_kernels.routines import Routine, bind
+from pdpalm_kernels.separable import CURVATURE, KINK, LOWER, SLOPE, SMOOTHING, UPPER, WEIGHT, separable_prox
+
+from ..linalg import norm, offsets_of
+from ..linalg.matrices import Matrix, Sparse, composed
+from .base import Coupled, Domain, Function, Separable
+from .sets import Box, L1Ball, L2Ball, Simplex
+
+
+class Proximable(Protocol):
+    """½xᵀ·hessian·x plus a rest with an exact prox. `table` describes the rest if it is separable."""
+
+    size: int
+    hessian: Matrix | None
+    table: Table | None
+
+    def prox(self, steps: Vector) -> Routine:
+        """The prox of the rest. Without a table, all steps must be equal."""
+
+
+class Term:
+    """One block's θ + (the indicator of X)."""
+
+    def __init__(self, function: Function, domain: Domain | None, size: int) -> None:
+        self.function, self.domain, self.size = function, domain, size
+        self.hessian = function.hessian
+        self.table: Table | None = None
+        if isinstance(domain, Box) and np.all(np.isinf(domain.bounds(size))):
+            self.domain = domain = None
+        self.extent = domain.extent(size) if domain else 0.0
+        if isinstance(function, Separable) and (domain is None or isinstance(domain, Box)):
+            self.table = function.table(size)
+            if domain:
+                self.table[LOWER], self.table[UPPER] = domain.bounds(size)
+            return
+        if isinstance(function, Coupled):
+            function.check_size(size)
+        if domain and not _composes(function, domain, size):
+            raise ValueError(
+                f"{type(function).__name__} over the domain {domain!r} has no exact prox here. Give the set "
+                "a block of its own, with fn.Zero(), and tie the two blocks together with equality rows"
+            )
+
+    def prox(self, steps: Vector) -> Routine:
+        if self.table is not None:
+            return bind(separable_prox, self.table, steps)
+        function, domain, size = self.function, self.domain, self.size
+        if isinstance(function, Separable):
+            table = function.table(size)
+            if isinstance(domain, Simplex):  # There |x| = x.
+                table[SLOPE] += table[WEIGHT]
+                table[WEIGHT] = 0.0
+            free = bind(separable_prox, table, steps)
+        else:
+            assert isinstance(function, Coupled)
+            free = function.prox_routine(size, float(steps[0]))
+        if domain is None:
+            return free
+        if isinstance(domain, Box):
+            return composed(domain.projection(size), free, size)
+        return composed(free, domain.projection(size), size)
+
+    def natural_size(self) -> float:
+        """The norm of x that θ and X suggest, or 0."""
+        if not isinstance(self.function, Separable):
+            return self.extent
+        table = self.function.table(self.size) if self.table is None else self.table
+        curvature = table[CURVATURE] + (self.hessian.explicit().diagonal() if self.hessian else 0.0)
+        curved = curvature > 0
+        vertex = norm(table[SLOPE, curved]) / curvature[curved].mean() if curved.any() else 0.0
+        return max(self.extent, vertex, norm(table[KINK]))
+
+    def natural_slope(self, radius: float) -> float:
+        """The norm of a typical gradient at that distance from the origin."""
+        point = np.full(self.size, radius / self.size**0.5)
+        if not isinstance(self.function, Separable):
+            return self.secant_slope(point)
+        table = self.function.table(self.size) if self.table is None else self.table
+        curvature = table[CURVATURE] + (self.hessian.explicit().diagonal() if self.hessian else 0.0)
+        return max(norm(curvature * point), norm(table[SLOPE]), norm(table[WEIGHT]))
+
+    def secant_slope(self, x: Vector) -> float:
+        """How fast θ changes between x/2 and x; 0 if that says nothing."""
+        rise = abs(self.function.value(x) - self.function.value(x / 2))
+        return 2 * rise / norm(x) if np.isfinite(rise) and x.any() else 0.0
+
+
+def _composes(function: Function, domain: Domain, size: int) -> bool:
+    """Whether the prox over the set is the free prox and the projection, one after the other."""
+    centered_ball = isinstance(domain, L2Ball) and not domain.center.any()
+    if isinstance(function, Coupled):
+        if isinstance(domain, Box):
+            orthant = all(np.all((bound == 0) | np.isinf(bound)) for bound in domain.bounds(size))
+            return orthant and function.ignores_signs
+        return centered_ball and function.is_norm
+    assert isinstance(function, Separable)
+    table = function.table(size)
+    if np.ptp(table[CURVATURE]) > 0 or table[KINK].any() or table[SMOOTHING].any():
+        return False
+    return not table[WEIGHT].any() or centered_ball or isinstance(domain, L1Ball | Simplex)
+
+
+class JointTerm:
+    """Several blocks' terms as one function of all their variables."""
+
+    def __init__(self, terms: Sequence[Term]) -> None:
+        self.terms = terms
+        self.offsets = offsets_of([term.size for term in terms])
+        self.size = int(self.offsets[-1])
+        tables = [term.table for term in terms if term.table is not None]
+        self.table: Table | None = np.hstack(tables) if len(tables) == len(terms) else None
+        self.hessian: Matrix | None = None
+        if any(term.hessian for term in terms):
+            parts = [t.hessian.explicit() if t.hessian else sp.csc_array((t.size, t.size)) for t in terms]
+            self.hessian = Sparse(sp.block_diag([sp.csc_array(part) for part in parts]))
+
+    def prox(self, steps: Vector) -> Routine:
+        pieces = np.split(steps, self.offsets[1:-1])
+        routines = [term.prox(piece) for term, piece in zip(self.terms, pieces, strict=True)]
+        return bind(blockwise, routines, self.offsets)

@@ -1,0 +1,13 @@
+"""Matrices as the kernels see them, their norms and their factorizations."""
+
+import numpy as np
+from scipy.linalg.blas import dnrm2
+
+
+def norm(vector: np.ndarray) -> float:
+    """The Euclidean norm, safe from underflow and overflow."""
+    return float(dnrm2(vector)) if vector.size else 0.0
+
+
+def offsets_of(sizes: list[int]) -> np.ndarray:
+    return np.cumsum([0, *sizes], dtype=np.int64)

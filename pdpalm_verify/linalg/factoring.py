@@ -1,0 +1,98 @@
+"""Factorizations, made once by SciPy and then applied by kernels."""
+
+from typing import Any
+
+import numpy as np
+import scipy.linalg
+import scipy.sparse as sp
+from scipy.sparse.linalg import splu
+
+from pdpalm_kernels import triangular
+from pdpalm_kernels.routines import Routine, bind
+
+from .matrices import Diagonal, Matrix, composed, compressed
+
+SINGULAR = 1e-13  # A pivot this small beside its diagonal entry is mostly rounding.
+
+
+def symmetric_lu(matrix: Any) -> Any:
+    """SuperLU with pivots on the diagonal, which is LDLᵀ for definite and quasi-definite matrices."""
+    options = {"SymmetricMode": True}
+    return splu(sp.csc_array(matrix), permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0.0, options=options)
+
+
+def is_positive_definite(matrix: Matrix, shift: float) -> bool:
+    """Whether the symmetric matrix is definite once each diagonal entry has grown by the factor 1 + shift."""
+    if isinstance(matrix, Diagonal):
+        return bool(np.all(matrix.diagonal >= 0 if shift > 0 else matrix.diagonal > 0))
+    array = matrix.explicit()
+    diagonal = array.diagonal()
+    extra = shift * (diagonal + (shift > 0) * 1e-6 * (abs(array).max() or 1.0))
+    try:
+        if sp.issparse(array):
+            lu = symmetric_lu(array + sp.diags_array(extra))
+            return np.array_equal(lu.perm_r, lu.perm_c) and bool((lu.U.diagonal() > 0).all())
+        np.linalg.cholesky(array + np.diag(extra))
+    except (RuntimeError, np.linalg.LinAlgError):
+        return False
+    return True
+
+
+def lu_routine(lu: Any) -> Routine:
+    lower, upper = sp.tril(lu.L, -1, format="csr"), sp.triu(lu.U, 1, format="csr")
+    places = lu.perm_r.astype(np.uint32), lu.perm_c.astype(np.uint32)
+    pivots = np.array(lu.U.diagonal())
+    return bind(
+        triangular.lu_solve, compressed(lower), compressed(upper), pivots, *places, np.empty(pivots.size)
+    )
+
+
+def _cholesky(array: np.ndarray) -> Routine | None:
+    diagonal = array.diagonal().copy()
+    try:
+        lower = scipy.linalg.cholesky(array.T, overwrite_a=True, check_finite=False).T
+    except np.linalg.LinAlgError:
+        return None
+    if (lower.diagonal() ** 2 <= SINGULAR * diagonal).any():
+        return None
+    return bind(triangular.cholesky_solve, np.ascontiguousarray(lower))
+
+
+def factor(rest: Any, beta: float, A: Matrix | None) -> Routine | None:
+    """A routine that solves with rest + βAᵀA, or None if that is singular or A is matrix-free."""
+    n = rest.shape[0]
+    if A is not None and not A.stored:
+        return None
+    array = sp.csc_array((0, n)) if A is None else A.explicit()
+    if sp.issparse(array) and sp.issparse(rest):
+        return _factor_sparse(rest, beta, array)
+    diagonal = rest.diagonal()
+    only_diagonal = sp.issparse(rest) and rest.count_nonzero() == n and (diagonal > 0).all()
+    if A is not None and only_diagonal and n > max(2 * A.shape[0], 500):
+        return _factor_wide(diagonal, beta, A)
+    return _cholesky(np.asarray(beta * (array.T @ array) + rest))
+
+
+def _factor_sparse(rest: Any, beta: float, array: Any) -> Routine | None:
+    """Factor [[rest, √βAᵀ], [√βA, −I]]: one dense row of A would fill AᵀA."""
+    scaled = np.sqrt(beta) * array
+    system = sp.block_array([[rest, scaled.T], [scaled, -sp.eye_array(array.shape[0])]], format="csc")
+    try:
+        lu = splu(system, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0.1)
+    except RuntimeError:
+        return None
+    # A singular matrix shows as a huge response to a random right side.
+    lengths = np.sqrt(np.r_[rest.diagonal() + scaled.power(2).sum(axis=0), np.zeros(array.shape[0])])
+    response = lengths * lu.solve(lengths * np.random.default_rng(0).standard_normal(lengths.size))
+    return lu_routine(lu) if np.abs(response).max() < 1 / SINGULAR else None
+
+
+def _factor_wide(diagonal: np.ndarray, beta: float, A: Matrix) -> Routine | None:
+    """Woodbury's identity keeps the factor m×m."""
+    m, n = A.shape
+    scaled = A.explicit() / np.sqrt(diagonal)
+    small = _cholesky(scaled @ scaled.T + np.eye(m) / beta)
+    if small is None:
+        return None
+    correction = composed(composed(A.forward(), small, m), A.adjoint(), m)
+    return bind(triangular.woodbury_solve, np.array(diagonal), correction, np.empty(n))

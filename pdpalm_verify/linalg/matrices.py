@@ -1,0 +1,341 @@
+"""One interface over dense, sparse, diagonal and matrix-free matrices."""
+
+import copy
+import itertools
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+import scipy.sparse as sp
+from scipy.sparse.linalg import LinearOperator
+
+from pdpalm_kernels import combinators, products
+from pdpalm_kernels.compiling import Vector
+from pdpalm_kernels.routines import Routine, aligned_zeros, bind, python_routine, run
+from pdpalm_kernels.team import Team
+
+from .. import inputs
+from . import offsets_of
+
+
+class Matrix(ABC):
+    """`forward` and `adjoint` give routines (v, out) for compiled loops; `dot` and `tdot` are for Python."""
+
+    shape: tuple[int, int]
+    entries: int  # Stored numbers, as a measure of the work in one product.
+    stored = True  # False when only products are known.
+
+    @abstractmethod
+    def forward(self) -> Routine: ...
+
+    @abstractmethod
+    def adjoint(self) -> Routine: ...
+
+    @abstractmethod
+    def dot(self, v: Vector) -> Vector: ...
+
+    @abstractmethod
+    def tdot(self, v: Vector) -> Vector: ...
+
+    @abstractmethod
+    def explicit(self) -> Any:
+        """An array, a sparse array or a LinearOperator. It may share the caller's memory."""
+
+    @property
+    @abstractmethod
+    def squares(self) -> tuple[Vector, Vector]:
+        """The sum of squares of each row, and of each column."""
+
+    def normal(self, team: Team) -> tuple[Routine, int]:
+        """A routine for AᵀA or AAᵀ, whichever is cheaper, and its order."""
+        m, n = self.shape
+        if n <= m:
+            return composed(self.forward(), self.adjoint(), m), n
+        return composed(self.adjoint(), self.forward(), n), m
+
+    def __neg__(self) -> "Matrix":
+        return Operator(-_as_operator(self), "A")
+
+    def toarray(self) -> np.ndarray:
+        """All the entries, for small matrices."""
+        matrix = self.explicit()
+        if not self.stored:
+            return np.array([self.dot(unit) for unit in np.eye(self.shape[1])]).T
+        return np.asarray(matrix.toarray() if sp.issparse(matrix) else matrix)
+
+
+def composed(first: Routine, second: Routine, between: int) -> Routine:
+    return bind(combinators.compose, first, second, np.empty(between))
+
+
+def weighted_sum(terms: Sequence[tuple[float, Routine]], size: int) -> Routine:
+    factors, routines = zip(*terms, strict=True)
+    return bind(combinators.weighted_sum, list(routines), np.array(factors, dtype=float), np.empty(size))
+
+
+def python_map(function: Callable[[Vector], Any], name: str, given_size: int, answer_size: int) -> Routine:
+    """A routine (v, out) that calls a user's function on a copy of v."""
+    given, answer = np.empty(given_size), np.empty(answer_size)
+
+    def action() -> None:
+        answer[:] = _checked_answer(function(given.copy()), name, answer_size)
+
+    return bind(combinators.through_python, python_routine(action), given, answer)
+
+
+def _checked_answer(value: Any, name: str, size: int) -> Vector:
+    array = inputs.real_array(value, f"the result of {name}")
+    if array.size != size:
+        raise ValueError(f"{name} returned shape {array.shape}, but must return {size} numbers")
+    return np.array(array, dtype=np.float64).ravel()
+
+
+class Lines(Matrix):
+    """`scale` times a matrix that is stored by rows or by columns, so that −A costs no copy."""
+
+    array: Any
+    lines: Any
+    by_columns: bool
+    scale = 1.0
+    _dots: Any
+    _combination: Any
+    _squares: Any
+
+    def forward(self) -> Routine:
+        return bind(self._combination if self.by_columns else self._dots, self.lines, self.scale)
+
+    def adjoint(self) -> Routine:
+        return bind(self._dots if self.by_columns else self._combination, self.lines, self.scale)
+
+    def dot(self, v: Vector) -> Vector:
+        out = np.empty(self.shape[0])
+        self.forward()(np.ascontiguousarray(v, dtype=np.float64), out)
+        return out
+
+    def tdot(self, v: Vector) -> Vector:
+        out = np.empty(self.shape[1])
+        self.adjoint()(np.ascontiguousarray(v, dtype=np.float64), out)
+        return out
+
+    def explicit(self) -> Any:
+        return self.array if self.scale == 1 else self.scale * self.array
+
+    @cached_property
+    def squares(self) -> tuple[Vector, Vector]:
+        rows, columns = np.zeros(self.shape[0]), np.zeros(self.shape[1])
+        run(self._squares, self.lines, *((columns, rows) if self.by_columns else (rows, columns)))
+        return rows, columns
+
+    def __neg__(self) -> Self:
+        negated = copy.copy(self)
+        negated.scale = -self.scale
+        return negated
+
+    @abstractmethod
+    def column_shares(self, team: Team) -> list[tuple[slice, Any]]:
+        """For each lane, a run of the stored columns as lines."""
+
+
+class Dense(Lines):
+    _dots = staticmethod(products.dense_dots)
+    _combination = staticmethod(products.dense_combination)
+    _squares = staticmethod(products.dense_squares)
+
+    def __init__(self, array: np.ndarray) -> None:
+        if not (array.dtype == np.float64 and array.flags.forc and array.flags.aligned):
+            array = np.array(array, dtype=np.float64, order="F")
+        self.array = array.view()
+        self.array.flags.writeable = False
+        self.shape, self.entries = (array.shape[0], array.shape[1]), array.size
+        self.by_columns = array.flags.f_contiguous
+
+    @property
+    def lines(self) -> np.ndarray:
+        return np.asarray(self.array.T if self.by_columns else self.array)
+
+    def normal(self, team: Team) -> tuple[Routine, int]:
+        count, size = self.lines.shape
+        tasks = [[bind(products.add_dense_normal, self.lines[part], 1.0)] for part in team.shares(count)]
+        return team.summed(tasks, size), size
+
+    def column_shares(self, team: Team) -> list[tuple[slice, Any]]:
+        m, n = self.shape
+        if self.by_columns:
+            return [(part, self.lines[part]) for part in team.shares(n)]
+        columns = aligned_zeros((n, m + -m % 8 if m > 64 else m))
+        jobs = [bind(products.transpose, self.lines, part.start, columns[part]) for part in team.shares(n)]
+        team.together(jobs)()
+        return [(part, columns[part]) for part in team.shares(n)]
+
+
+def compressed(matrix: Any) -> products.Compressed:
+    """The lines of a CSR or CSC array, sharing its memory."""
+    indices = np.ascontiguousarray(matrix.indices)
+    unsigned = np.uint32 if indices.itemsize == 4 else np.uint64
+    starts = np.ascontiguousarray(matrix.indptr, dtype=indices.dtype)
+    return products.Compressed(
+        starts.view(unsigned), indices.view(unsigned), np.ascontiguousarray(matrix.data)
+    )
+
+
+class Sparse(Lines):
+    _dots = staticmethod(products.sparse_dots)
+    _combination = staticmethod(products.sparse_combination)
+    _squares = staticmethod(products.sparse_squares)
+
+    def __init__(self, matrix: Any) -> None:
+        # Always our own copy: kernels trust the indices, and the caller could change theirs. Duplicates are
+        # summed as float64, where small integer types cannot overflow.
+        if matrix.format == "coo":
+            matrix = sp.coo_array((matrix.data.astype(np.float64, copy=False), matrix.coords), matrix.shape)
+        self.array = sp.csc_array(matrix, dtype=np.float64, copy=True)
+        self.array.sum_duplicates()
+        self.shape, self.entries = self.array.shape, self.array.nnz
+        self.by_columns = True
+
+    @property
+    def lines(self) -> products.Compressed:
+        return compressed(self.array)
+
+    def column_shares(self, team: Team) -> list[tuple[slice, Any]]:
+        lines, n = self.lines, self.shape[1]
+        cuts = [*np.searchsorted(lines.starts, [part.start for part in team.shares(self.entries)]), n]
+        return [
+            (slice(int(first), int(last)), lines._replace(starts=lines.starts[first : last + 1]))
+            for first, last in itertools.pairwise(cuts)
+        ]
+
+
+class Diagonal(Matrix):
+    def __init__(self, diagonal: Vector, *, given_dense: bool = False) -> None:
+        self.diagonal = np.array(diagonal, dtype=np.float64)
+        self.shape, self.entries = (diagonal.size, diagonal.size), diagonal.size
+        self.given_dense = given_dense
+
+    def forward(self) -> Routine:
+        return bind(products.diagonal_product, self.diagonal)
+
+    def dot(self, v: Vector) -> Vector:
+        return self.diagonal * v
+
+    adjoint, tdot = forward, dot
+
+    def explicit(self) -> Any:
+        return np.diag(self.diagonal) if self.given_dense else sp.diags_array(self.diagonal, format="csc")
+
+    @cached_property
+    def squares(self) -> tuple[Vector, Vector]:
+        return self.diagonal**2, self.diagonal**2
+
+    def __neg__(self) -> "Diagonal":
+        return Diagonal(-self.diagonal, given_dense=self.given_dense)
+
+
+class Operator(Matrix):
+    """A LinearOperator. Its products run in Python."""
+
+    stored = False
+    PROBES = 8
+
+    def __init__(self, operator: Any, name: str) -> None:
+        self.operator, self.name = operator, name
+        self.shape = (int(operator.shape[0]), int(operator.shape[1]))
+        self.entries = 20 * sum(self.shape)
+
+    def forward(self) -> Routine:
+        return python_map(self.operator.matvec, f"{self.name}.matvec", self.shape[1], self.shape[0])
+
+    def adjoint(self) -> Routine:
+        return python_map(self.operator.rmatvec, f"{self.name}.rmatvec", self.shape[0], self.shape[1])
+
+    def dot(self, v: Vector) -> Vector:
+        return _checked_answer(self.operator.matvec(np.array(v)), f"{self.name}.matvec", self.shape[0])
+
+    def tdot(self, v: Vector) -> Vector:
+        return _checked_answer(self.operator.rmatvec(np.array(v)), f"{self.name}.rmatvec", self.shape[1])
+
+    def explicit(self) -> Any:
+        return self.operator
+
+    @cached_property
+    def squares(self) -> tuple[Vector, Vector]:
+        """Estimates from a few random probes, good to a small factor."""
+        generator = np.random.default_rng(0)
+        m, n = self.shape
+        rows = sum(self.dot(generator.standard_normal(n)) ** 2 for _ in range(self.PROBES))
+        columns = sum(self.tdot(generator.standard_normal(m)) ** 2 for _ in range(self.PROBES))
+        return np.asarray(rows) / self.PROBES, np.asarray(columns) / self.PROBES
+
+
+def _as_operator(matrix: Matrix) -> LinearOperator:
+    return LinearOperator(
+        matrix.shape, lambda v: matrix.dot(v.ravel()), lambda v: matrix.tdot(v.ravel()), dtype=np.float64
+    )
+
+
+class SideBySide(Matrix):
+    """[A₁ … Aₚ], without copying them."""
+
+    def __init__(self, parts: Sequence[Matrix]) -> None:
+        self.parts = parts
+        self.offsets = offsets_of([part.shape[1] for part in parts])
+        self.shape = (parts[0].shape[0], int(self.offsets[-1]))
+        self.entries = sum(part.entries for part in parts)
+        self.stored = all(part.stored for part in parts)
+
+    def forward(self) -> Routine:
+        routines = [part.forward() for part in self.parts]
+        return bind(combinators.side_by_side, routines, self.offsets, np.empty(self.shape[0]))
+
+    def adjoint(self) -> Routine:
+        return bind(combinators.on_top, [part.adjoint() for part in self.parts], self.offsets)
+
+    def dot(self, v: Vector) -> Vector:
+        pieces = np.split(v, self.offsets[1:-1])
+        return np.asarray(sum(part.dot(piece) for part, piece in zip(self.parts, pieces, strict=True)))
+
+    def tdot(self, v: Vector) -> Vector:
+        return np.concatenate([part.tdot(v) for part in self.parts])
+
+    def explicit(self) -> Any:
+        if not self.stored:
+            return _as_operator(self)
+        parts = [part.explicit() for part in self.parts]
+        dense = sum(part.size for part in parts if not sp.issparse(part))
+        # A sparse part stays sparse; an identity beside a dense part is filled in while that is cheap.
+        cheap = dense and self.shape[0] * self.shape[1] <= max(2 * dense, 10_000)
+        if cheap and not any(isinstance(part, Sparse) for part in self.parts):
+            return np.hstack([part.toarray() for part in self.parts])
+        return sp.hstack([sp.csc_array(part) for part in parts], format="csc")
+
+    @cached_property
+    def squares(self) -> tuple[Vector, Vector]:
+        rows, columns = zip(*(part.squares for part in self.parts), strict=True)
+        return np.sum(rows, axis=0), np.concatenate(columns)
+
+
+class Transposed(Matrix):
+    def __init__(self, matrix: Matrix) -> None:
+        self.matrix = matrix
+        self.shape, self.entries, self.stored = matrix.shape[::-1], matrix.entries, matrix.stored
+
+    def forward(self) -> Routine:
+        return self.matrix.adjoint()
+
+    def adjoint(self) -> Routine:
+        return self.matrix.forward()
+
+    def dot(self, v: Vector) -> Vector:
+        return self.matrix.tdot(v)
+
+    def tdot(self, v: Vector) -> Vector:
+        return self.matrix.dot(v)
+
+    def explicit(self) -> Any:
+        return self.matrix.explicit().T
+
+    @property
+    def squares(self) -> tuple[Vector, Vector]:
+        return self.matrix.squares[::-1]

@@ -1,0 +1,98 @@
+"""Checks a caller's matrix and picks its representation."""
+
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+from scipy.sparse.linalg import aslinearoperator
+
+from .. import inputs
+from . import norm
+from .factoring import is_positive_definite
+from .matrices import Dense, Diagonal, Lines, Matrix, Operator, Sparse
+
+
+def as_matrix(value: Any, name: str) -> Matrix:
+    if isinstance(value, Matrix):
+        return value
+    if hasattr(value, "matvec"):
+        return _checked_operator(value, name)
+    array: Any = value if sp.issparse(value) else inputs.real_array(value, name)
+    inputs.require_real(array.dtype, name)
+    if array.ndim != 2:
+        raise ValueError(f"{name} must be a matrix, but has shape {array.shape}")
+    if getattr(array, "format", None) in ("csr", "csc"):
+        try:
+            type(array)((array.data, array.indices, array.indptr), shape=array.shape).check_format()
+        except ValueError as error:
+            raise ValueError(f"{name} is not a valid sparse matrix: {error}") from None
+    matrix = Sparse(array) if sp.issparse(array) else Dense(array)
+    _require_finite(matrix, name)
+    if _is_diagonal(matrix):
+        return Diagonal(matrix.array.diagonal(), given_dense=isinstance(matrix, Dense))
+    return matrix
+
+
+def _require_finite(matrix: Lines, name: str) -> None:
+    # The sums of squares are needed later anyway, and any bad entry shows in them.
+    for row in np.flatnonzero(~(matrix.squares[0] <= inputs.LARGEST**2)):
+        entries = matrix.array[[row]]
+        entries = (entries.toarray() if sp.issparse(entries) else entries)[0]
+        for column in np.flatnonzero(~(np.abs(entries) <= inputs.LARGEST)):
+            raise ValueError(inputs.bad_entry(name, (int(row), int(column)), entries[column]))
+
+
+def _is_diagonal(matrix: Lines) -> bool:
+    if matrix.shape[0] != matrix.shape[1] or not matrix.shape[0]:
+        return False
+    diagonal = matrix.array.diagonal()
+    values = matrix.array.data if isinstance(matrix, Sparse) else matrix.array
+    return np.array_equal(diagonal**2, matrix.squares[0]) and bool(
+        np.count_nonzero(values) == np.count_nonzero(diagonal)
+    )
+
+
+def _checked_operator(value: Any, name: str) -> Operator:
+    operator = Operator(aslinearoperator(value), name)
+    inputs.require_real(operator.operator.dtype, name)
+    generator = np.random.default_rng(0)
+    y, x = (generator.standard_normal(size) for size in operator.shape)
+    try:
+        image, back = operator.dot(x), operator.tdot(y)
+    except NotImplementedError:
+        raise ValueError(f"{name} is a LinearOperator without rmatvec, and Aᵀ is needed") from None
+    inputs.require_finite(image, f"{name}.matvec(x)")
+    inputs.require_finite(back, f"{name}.rmatvec(y)")
+    # Wide enough for an operator that works in float32.
+    if abs(y @ image - x @ back) > 1e-5 * (norm(y) * norm(image) + norm(x) * norm(back)):
+        raise ValueError(f"{name}.rmatvec is not the transpose of matvec: {y @ image:g} ≠ {x @ back:g}")
+    return operator
+
+
+def as_symmetric(value: Any, name: str) -> Matrix:
+    """A stored square matrix, symmetric to rounding, as an exactly symmetric copy."""
+    matrix = as_matrix(value, name)
+    if not matrix.stored:
+        raise ValueError(f"{name} must be a dense or sparse matrix, not a LinearOperator")
+    if matrix.shape[0] != matrix.shape[1]:
+        raise ValueError(f"{name} must be square, but has shape {matrix.shape}")
+    if isinstance(matrix, Diagonal):
+        return matrix
+    array = matrix.explicit()
+    rounding = 1e-6 if getattr(value, "dtype", None) == np.float32 else 1e-10
+    if (asymmetry := abs(array - array.T).max()) > rounding * abs(array).max():
+        raise ValueError(f"{name} must be symmetric, but differs from its transpose by {asymmetry:g}")
+    return as_matrix((array + array.T) / 2, name)
+
+
+def require_definite(matrix: Matrix, name: str, *, strictly: bool) -> None:
+    """Raise unless the matrix is positive definite, or semidefinite to rounding."""
+    if is_positive_definite(matrix, shift=-1e-14 if strictly else 1e-9):
+        return
+    kind, relation = ("definite", ">") if strictly else ("semidefinite", "≥")
+    smallest = ""
+    if isinstance(matrix, Diagonal):
+        smallest = f", but it is {matrix.diagonal.min():g}"
+    elif matrix.shape[0] <= 2000:
+        smallest = f", but it is {np.linalg.eigvalsh(matrix.toarray())[0]:g}"
+    raise ValueError(f"{name} is not positive {kind}: its smallest eigenvalue must be {relation} 0{smallest}")

@@ -1,0 +1,57 @@
+"""Bounds on ‖A‖² and on other largest eigenvalues."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import eigh_tridiagonal
+
+from pdpalm_kernels.lanczos import lanczos_steps
+from pdpalm_kernels.routines import Routine, run
+from pdpalm_kernels.team import Team
+
+from . import norm
+from .matrices import Diagonal, Matrix
+
+FEWEST_STEPS, MOST_STEPS = 20, 600
+EXACT = 1e-12
+
+
+class Bracket(NamedTuple):
+    """`lower` is a Ritz value. `upper` adds its residual, so it fails only if the start misses the top."""
+
+    lower: float
+    upper: float
+
+
+def largest_eigenvalue(apply: Routine, size: int, accuracy: float, limit: float | None = None) -> Bracket:
+    """Bracket it to a relative `accuracy`, or only until it is known to lie below `limit`."""
+    if size == 0:
+        return Bracket(0.0, 0.0)
+    basis, diagonal, beside = np.zeros((3, size)), np.zeros(MOST_STEPS), np.zeros(MOST_STEPS)
+    basis[0] = np.random.default_rng(0).standard_normal(size)
+    basis[0] /= norm(basis[0])
+    done = 0
+    while True:
+        goal = min(max(FEWEST_STEPS, done + done // 4), MOST_STEPS)
+        done = int(run(lanczos_steps, apply, basis, diagonal, beside, done, goal))
+        scale = float(np.abs(diagonal[:done]).max())
+        if scale == 0:
+            return Bracket(0.0, 0.0)
+        values, vectors = eigh_tridiagonal(diagonal[:done] / scale, beside[: done - 1] / scale)
+        # Rounding makes copies of a converged Ritz value, and any of them bounds it.
+        copies = values >= values[-1] * (1 - EXACT)
+        lower = scale * float(values[-1])
+        residual = float(beside[done - 1] * np.abs(vectors[-1, copies]).min())
+        upper = lower + residual + 1e-14 * abs(lower)
+        decided = limit is not None and upper < limit
+        if decided or residual <= accuracy * lower or done < goal or done == MOST_STEPS:
+            return Bracket(lower, upper)
+
+
+def squared_norm(A: Matrix, team: Team, accuracy: float = 0.02, limit: float | None = None) -> Bracket:
+    if isinstance(A, Diagonal):
+        value = float(A.squares[0].max())
+        return Bracket(value, value)
+    if limit is not None and A.stored and (frobenius := float(A.squares[0].sum()) * (1 + EXACT)) < limit:
+        return Bracket(0.0, frobenius)
+    return largest_eigenvalue(*A.normal(team), accuracy, limit)

@@ -1,0 +1,39 @@
+"""Algorithm 3 of Liu, Ou and Chen, with the dual step that its proof uses."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+from .. import inputs
+from .parameters import is_listed
+from .split import SplitPDPALM
+
+
+@dataclass(frozen=True, eq=False)
+class PartialPDPALM(SplitPDPALM):
+    """Algorithm 2 with Qᵢ = 0 for the blocks after the first `p1`.
+
+    H is positive definite exactly when each of those Aᵢ has full column rank. Otherwise it gives a seminorm:
+    the method still runs and contracts in it, but the theorem no longer says that xᵢ converges.
+
+    `tau` and `Q` cover the first `p1` blocks. Left out, `p1` is their number, or else all blocks but one.
+    """
+
+    name = "Algorithm 3"
+
+    p1: int | None = field(default=None, kw_only=True)
+
+    def _validate(self) -> None:
+        super()._validate()
+        if self.p1 is not None:
+            inputs.count(self.p1, "p1")
+
+    def _proximal_count(self, count: int) -> int:
+        listed = [len(value) for value in (self.tau, self.Q) if is_listed(value)]
+        p1 = max(listed, default=count - 1) if self.p1 is None else int(self.p1)
+        if p1 > count:
+            raise ValueError(f"p1 is {p1}, but the problem has only {count} blocks")
+        return p1
+
+    def _proximal_terms(self, count: int) -> list[tuple[Any, Any]]:
+        p1 = self._proximal_count(count)
+        return super()._proximal_terms(p1) + [(None, 0.0)] * (count - p1)

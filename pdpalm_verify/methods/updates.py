@@ -1,0 +1,119 @@
+"""Binds the primal and dual halves of a step to kernels."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from pdpalm_kernels import steps as step_kernels
+from pdpalm_kernels import sweep as sweep_kernels
+from pdpalm_kernels.compiling import Vector
+from pdpalm_kernels.routines import Routine, aligned_zeros, bind
+from pdpalm_kernels.subproblems import update_block
+
+from ..functions import Box, Zero
+from ..functions.terms import Proximable, Term
+from ..linalg.matrices import Dense, Diagonal, Lines, Matrix
+from ..problem import Problem
+from ..runtime import Runtime
+from ..subproblems import Metric, subproblem
+from .running import Iteration
+
+
+class Part(NamedTuple):
+    """Variables that share one subproblem."""
+
+    term: Proximable
+    A: Matrix
+    metric: Metric
+    x: Vector
+    bend: Routine | None = None
+
+
+def block_parts(iteration: Iteration, metrics: Sequence[Metric]) -> list[Part]:
+    blocks = zip(iteration.problem.blocks, metrics, iteration.problem.split(iteration.x), strict=True)
+    return [Part(block._term, block._matrix, metric, x) for block, metric, x in blocks]
+
+
+def joint_parts(iteration: Iteration, metric: Metric, bend: Routine | None = None) -> list[Part]:
+    """All blocks under one metric. They come apart again if it is diagonal."""
+    problem = iteration.problem
+    if bend is None and metric.A is None and isinstance(metric.Q, Diagonal):
+        return block_parts(iteration, [Metric(Diagonal(part)) for part in problem.split(metric.Q.diagonal)])
+    return [Part(problem._term, problem._matrix, metric, iteration.x, bend)]
+
+
+def primal_update(iteration: Iteration, parts: Sequence[Part]) -> Routine:
+    """The routine (μ, image) that solves every part's subproblem for g = Aᵀμ and sets image = Ax⁺."""
+    runtime, m = iteration.runtime, iteration.problem.m
+    kinds = iteration.parameters.setdefault("subproblems", [])
+    lanes: list[list[Routine]] = [[] for _ in range(runtime.team.lanes)]
+    for part in parts:
+        if sweeps := _sweeps(part, runtime):
+            for lane, sweep in zip(lanes, sweeps, strict=True):
+                lane.append(sweep)
+            kinds.append("prox")
+            continue
+        solve, kind = subproblem(part.term, part.metric, runtime, part.bend)
+        work = np.empty(part.term.size), np.empty(m)
+        # Lane 0 is the caller's thread, the only one that may call back into Python.
+        lanes[0].append(bind(update_block, part.A.adjoint(), solve, part.A.forward(), part.x, *work))
+        kinds.append(kind)
+    return runtime.team.summed(lanes, m)
+
+
+def _sweeps(part: Part, runtime: Runtime) -> list[Routine]:
+    """One-pass updates, one a lane, if the part allows them."""
+    term, A, steps = part.term, part.A, part.metric.steps
+    if not isinstance(A, Lines) or term.table is None or term.hessian or steps is None or part.bend:
+        return []
+    kernel = sweep_kernels.dense_sweep if isinstance(A, Dense) else sweep_kernels.sparse_sweep
+    lengths = np.sqrt(A.squares[1])
+    routines = []
+    for run, columns in A.column_shares(runtime.team):
+        count = run.stop - run.start
+        state = sweep_kernels.Sweep(
+            scale=A.scale,
+            table=term.table,
+            first=run.start,
+            steps=steps[run],
+            lengths=lengths[run],
+            x=part.x[run],
+            margins=np.zeros(count),
+            last_mu=np.zeros(A.shape[0]),
+            awake=np.zeros(count + 1, dtype=np.uint64),
+        )
+        routines.append(bind(kernel, columns, state))
+    return routines
+
+
+def dual_update(problem: Problem, metric: Metric, runtime: Runtime) -> Routine:
+    """The routine (g, λ) that replaces λ by the minimizer over Λ of ½‖λ′ − λ‖²_N − ⟨g, λ′⟩."""
+    if problem.m == 0:
+        return Diagonal(np.zeros(0)).forward()
+    signs = Term(Zero(), Box(problem._lam_lower, problem._lam_upper), problem.m)
+    return subproblem(signs, metric, runtime).solve
+
+
+def extrapolated_step(
+    iteration: Iteration, parts: Sequence[Part], dual_metric: Metric, dual_first: bool
+) -> Routine:
+    """Update one of x and λ, and then the other at the reflection of the first."""
+    problem = iteration.problem
+    halves = primal_update(iteration, parts), dual_update(problem, dual_metric, iteration.runtime)
+    image, g, mu = (aligned_zeros([problem.m]) for _ in range(3))
+    image[:] = problem._matrix.dot(iteration.x)
+    if dual_first:
+        return bind(step_kernels.dual_first_step, *halves, problem.b, image, g, mu, iteration.lam)
+    return bind(step_kernels.primal_first_step, *halves, problem.b, image, g, iteration.lam)
+
+
+def multiplier_step(
+    iteration: Iteration, stages: Sequence[Sequence[Part]], beta: float, gamma: float, mu: Vector
+) -> Routine:
+    """Update the stages in turn, each at μ = λ − β(Ax − b), and then λ with the step γβ."""
+    problem = iteration.problem
+    images = np.array([sum(part.A.dot(part.x) for part in stage) for stage in stages])
+    routines = [primal_update(iteration, stage) for stage in stages]
+    rows = problem.b, problem._lam_lower, problem._lam_upper
+    return bind(step_kernels.multiplier_step, routines, beta, gamma, *rows, images, mu, iteration.lam)

@@ -1,0 +1,74 @@
+"""What a solve returns."""
+
+from dataclasses import dataclass, field
+from enum import StrEnum
+from typing import Any
+
+from pdpalm_kernels.compiling import Vector
+
+from .kkt import Residuals
+
+
+class Status(StrEnum):
+    """How a solve ended. docs/limits.md says what the vectors mean under each."""
+
+    OPTIMAL = "optimal"
+    INFEASIBLE = "infeasible"
+    UNBOUNDED = "unbounded"
+    SMALL_STEP = "small_step"
+    DIVERGED = "diverged"
+    ITERATION_LIMIT = "iteration_limit"
+    TIME_LIMIT = "time_limit"
+    INTERRUPTED = "interrupted"
+    STOPPED = "stopped"
+
+
+@dataclass(frozen=True, eq=False)
+class Progress:
+    """What a callback sees. The arrays are its own to keep."""
+
+    iteration: int
+    x: Vector
+    lam: Vector
+    objective: float
+    residuals: Residuals
+    step: float
+    seconds: float
+
+
+@dataclass(frozen=True, eq=False)
+class Result:
+    """The outcome of `solve`.
+
+    Attributes
+    ----------
+    x : array of shape (n,)
+        The blocks joined; `blocks` holds a view of each.
+    lam : array of shape (m,)
+    residuals : Residuals
+        Of (x, lam), on the caller's problem.
+    parameters : dict
+        The method's parameters, with those that were left out filled in.
+    inner_error : float
+        The largest error that an inner solver left in a subproblem's optimality condition.
+    certificate : array or None
+        The ray that proves "infeasible" (m entries) or "unbounded" (n entries).
+    history : dict of arrays, or None
+        "iteration", "objective", "primal", "dual", "gap", "step" and "seconds".
+    """
+
+    status: Status
+    objective: float
+    iterations: int
+    residuals: Residuals
+    seconds: float
+    method: str
+    tol: float
+    x: Vector = field(repr=False)
+    blocks: list[Vector] = field(repr=False)
+    lam: Vector = field(repr=False)
+    parameters: dict[str, Any] = field(default_factory=dict, repr=False)
+    inner_error: float = field(default=0.0, repr=False)
+    certificate: Vector | None = field(default=None, repr=False)
+    history: dict[str, Vector] | None = field(default=None, repr=False)
+    names: tuple[str, ...] | None = field(default=None, repr=False)

@@ -1,0 +1,101 @@
+import pickle
+
+import numpy as np
+import pytest
+import scipy.sparse as sp
+from scipy.sparse.linalg import LinearOperator
+from support import sparse_recovery
+
+import pdpalm_verify as pv
+from pdpalm_verify import functions as fn
+
+A, b = np.array([[1.0, 2.0, 0.0], [0.0, 1.0, 3.0]]), np.array([2.0, 4.0])
+PROBLEM = pv.basis_pursuit(A, b)
+
+
+def spoiled(array, value):
+    array = array.astype(type(value))
+    array.flat[-1] = value
+    return array
+
+
+@pytest.mark.parametrize(
+    ("make", "message"),
+    [
+        (lambda: pv.basis_pursuit(spoiled(A, np.nan), b), r"A\[1, 2\] is NaN"),
+        (lambda: pv.basis_pursuit(sp.csr_array(spoiled(A, np.inf)), b), r"A\[1, 2\] is infinite"),
+        (lambda: pv.basis_pursuit(spoiled(A, 1e200), b), r"A\[1, 2\] is 1e\+200"),
+        (lambda: pv.basis_pursuit(spoiled(A, 1j), b), "A is complex"),
+        (lambda: pv.basis_pursuit(sp.csr_array(spoiled(A, 1j)), b), "A is complex"),
+        (lambda: pv.basis_pursuit(A, spoiled(b, np.nan)), r"b\[1\] is NaN"),
+        (lambda: pv.basis_pursuit(A, [1, 2, 3]), "b has 3 entries.*2 rows"),
+        (lambda: pv.basis_pursuit([[1, 2], [3]], b), "A is not a rectangular"),
+        (lambda: pv.basis_pursuit([1, 2], b), "A must be a matrix"),
+        (lambda: pv.basis_pursuit(np.ma.masked_equal(A, 0), b), "A has masked"),
+        (lambda: pv.basis_pursuit(LinearOperator((2, 3), A.dot), b), "without rmatvec"),
+        (lambda: pv.basis_pursuit(LinearOperator((2, 3), A.dot, (-A.T).dot), b), "not the transpose"),
+        (lambda: pv.lasso(A, b, -1), "sigma must be nonnegative"),
+        (lambda: pv.Problem([pv.Block(fn.L1(), A)], b, ">"), "sense must be one of"),
+        (lambda: pv.Problem([pv.Block(fn.L1(), A)], b, ["=="] * 3), "sense has 3"),
+        (lambda: pv.Block(fn.Linear([1, 2]), A), "c has 2 entries"),
+        (lambda: pv.Block(fn.NuclearNorm((2, 2)), A), "shape"),
+        (lambda: fn.Box(1, 0), "lower is 1 and upper is 0"),
+        (lambda: fn.GroupL2([[0, 1], [1]]), "groups overlap"),
+        (lambda: fn.Quadratic([[1, 2], [2, 1]]), "P is not positive semidefinite.*-1"),
+        (lambda: fn.Quadratic(sp.csr_array([[1, 2], [2, 1]])), "P is not positive semidefinite"),
+        (lambda: pv.PDPALM(Q=[[1, 2], [2, 1]]), "Q is not positive definite.*-1"),
+        (lambda: pv.PDPALM(Q=[[1, 1], [1, 1]]), "Q is not positive definite"),
+        (lambda: pv.PDPALM(Q=[[2, 1], [0, 2]]), "Q must be symmetric"),
+        (lambda: pv.SplitPDPALM(Q=[1.0, 0.0]), r"Q\[1\] is not positive definite"),
+        (lambda: pv.PDPALM(tau=1, Q=1), "tau or Q"),
+        (lambda: pv.PDPALM(beta=np.nan), "beta is NaN"),
+        (lambda: pv.PDPALM(beta=0), "beta must be positive"),
+        (lambda: pv.PLADMM(gamma=1.7), "gamma = 1.7 and"),
+        (lambda: pv.solve(PROBLEM, pv.PDPALM(Q=np.eye(2))), "Q has shape"),
+        (lambda: pv.solve(PROBLEM, pv.SplitPDPALM(beta=[1, 2])), "beta has 2 entries"),
+        (lambda: pv.solve(PROBLEM, pv.PartialPDPALM(p1=2)), "p1 is 2"),
+        (lambda: pv.solve(PROBLEM, pv.PLADMM()), "exactly two blocks"),
+        (lambda: pv.solve(PROBLEM, pv.PDPALM(1, 2)), "tau = 2 and β‖A‖² = 10.70156"),
+        (lambda: pv.solve(pv.basis_pursuit([[1, 1]], [1]), pv.PDPALM(1, 2)), "tau = 2 and β‖A‖² = 2"),
+        (lambda: pv.solve(PROBLEM, x0=[1, 2]), "x0 has 2"),
+        (lambda: pv.solve(PROBLEM, lam0=[1, np.inf]), r"lam0\[1\] is infinite"),
+        (lambda: pv.solve(PROBLEM, tol=np.nan), "tol is NaN"),
+        (lambda: pv.solve(PROBLEM, max_iter=1.5), "max_iter must be a whole"),
+        (lambda: pv.solve(PROBLEM, time_limit=-1), "time_limit must be nonnegative"),
+        (lambda: pv.solve(PROBLEM, stop="never"), "stop must be"),
+    ],
+)
+def test_bad_input_is_refused_by_name(make, message):
+    with pytest.raises(ValueError, match=message):
+        make()
+
+
+@pytest.mark.parametrize("factor", [1 - 1e-6, 1 + 1e-6])
+def test_the_step_condition_is_decided_close_to_its_edge(factor):
+    big, c, _ = sparse_recovery(200, 300)
+    method = pv.PDPALM(1.0, factor * np.linalg.norm(big, 2) ** 2)
+    if factor > 1:
+        assert pv.solve(pv.basis_pursuit(big, c), method, max_iter=1).iterations == 1
+    else:
+        with pytest.raises(ValueError, match="τ > β‖A‖²"):
+            pv.solve(pv.basis_pursuit(big, c), method)
+
+
+def frozen(array):
+    array = array.copy()
+    array.flags.writeable = False
+    return array
+
+
+@pytest.mark.parametrize("convert", [np.ndarray.tolist, np.uint8, np.float32, frozen, np.copy])
+def test_any_real_input_works_and_is_left_alone(convert):
+    given = [convert(array) for array in (A, b, np.ones(3), np.ones(2))]
+    before = pickle.dumps(given)
+    result = pv.solve(pv.basis_pursuit(*given[:2]), pv.PDPALM(), x0=given[2], lam0=given[3])
+    np.testing.assert_allclose(result.x, [0, 1, 1], atol=1e-7)
+    assert pickle.dumps(given) == before
+
+
+def test_a_used_problem_can_be_pickled():
+    PROBLEM.prox(np.ones(3), 0.5)
+    np.testing.assert_array_equal(pickle.loads(pickle.dumps(PROBLEM)).prox(np.ones(3), 0.5), [0.5] * 3)
