@@ -6,6 +6,12 @@ from pathlib import Path
 
 ROOT = Path(__file__).parent
 sources = b"".join(path.read_bytes() for path in sorted((ROOT / "kernels").glob("*.py")))
-os.environ.setdefault(
-    "NUMBA_CACHE_DIR", str(ROOT / "build" / "numba" / hashlib.sha256(sources).hexdigest()[:16])
-)
+os.environ.setdefault("NUMBA_CACHE_DIR", str(ROOT / "build" / "numba" / hashlib.sha256(sources).hexdigest()[:16]))
+
+
+def pytest_addoption(parser):
+    group = parser.getgroup("pdpalm")
+    group.addoption("--examples", type=int, default=100, help="instances a method in properties/")
+    group.addoption("--seed", type=int, default=0, help="seed of the instances in properties/")
+    group.addoption("--jobs", type=int, default=min(os.cpu_count(), 4), help="processes for properties/")
+    group.addoption("--reports", type=Path, default=ROOT / "reports", help="folder for the report")

@@ -97,9 +97,7 @@ def call_fortran(typing: Any, address: Any, arguments: Any) -> Any:
                 pointers.append(context.make_array(kind)(context, builder, value).data)
             else:
                 scalar = types.int32 if isinstance(kind, types.Integer) else kind
-                pointers.append(
-                    cgutils.alloca_once_value(builder, context.cast(builder, value, kind, scalar))
-                )
+                pointers.append(cgutils.alloca_once_value(builder, context.cast(builder, value, kind, scalar)))
         _call_address(builder, args[0], ir.VoidType(), pointers)
         return context.get_dummy_value()
 
@@ -127,6 +125,4 @@ def compare_and_swap(typing: Any, words: Any, index: Any, expected: Any, new: An
     return types.boolean(words, types.int64, types.int64, types.int64), generate
 
 
-yield_processor = types.ExternalFunction(
-    "SwitchToThread" if sys.platform == "win32" else "sched_yield", types.int32()
-)
+yield_processor = types.ExternalFunction("SwitchToThread" if sys.platform == "win32" else "sched_yield", types.int32())

@@ -7,9 +7,7 @@ from .vectors import add_multiple, dot
 
 
 @kernel
-def lanczos_steps(
-    apply: Address, basis: Table, diagonal: Vector, beside: Vector, start: int, stop: int
-) -> int:
+def lanczos_steps(apply: Address, basis: Table, diagonal: Vector, beside: Vector, start: int, stop: int) -> int:
     """Extend the tridiagonal matrix to `stop` rows, or until the Krylov space closes. Returns its size."""
     for k in range(start, stop):
         before, current, after = basis[(k + 2) % 3], basis[k % 3], basis[(k + 1) % 3]

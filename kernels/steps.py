@@ -27,9 +27,7 @@ def dual_first_step(
 
 
 @kernel
-def primal_first_step(
-    primal: Address, dual: Address, b: Vector, image: Vector, g: Vector, lam: Vector
-) -> float:
+def primal_first_step(primal: Address, dual: Address, b: Vector, image: Vector, g: Vector, lam: Vector) -> float:
     """The penalty ALM and the balanced ALM."""
     for i in range(lam.size):
         g[i] = image[i]
@@ -73,9 +71,7 @@ def multiplier_step(
 
 
 CHANGE, CEILING, ERROR, WORST_ERROR = range(4)
-GROWTH = (
-    1e25  # A step this many times the first is divergence, with room for x and λ in very different units.
-)
+GROWTH = 1e25  # A step this many times the first is divergence, with room for x and λ in very different units.
 
 
 @kernel

@@ -111,7 +111,5 @@ class Team:
         if len(tasks) == 1:
             return bind(accumulate, tasks[0])
         shared, shares = np.zeros(size), np.zeros((len(tasks), size + SPACING))
-        jobs = [
-            bind(accumulate, lane, shared, share[:size]) for lane, share in zip(tasks, shares, strict=True)
-        ]
+        jobs = [bind(accumulate, lane, shared, share[:size]) for lane, share in zip(tasks, shares, strict=True)]
         return bind(fan_out, self.board, jobs, shared, shares)

@@ -1,5 +1,8 @@
 """The penalty dual-primal augmented Lagrangian method, with its theorems checked on the running code."""
 
+import importlib
+from typing import Any
+
 from . import functions
 from .driver import iterates, solve
 from .methods import (
@@ -14,6 +17,7 @@ from .methods import (
     PenaltyALM,
     SplitPDPALM,
 )
+from .methods.python import MethodError
 from .models import basis_pursuit, lasso
 from .problem import Block, Problem
 from .result import Result, Status
@@ -25,10 +29,12 @@ __all__ = [
     "PDPALM",
     "PIPLADMM",
     "PLADMM",
+    "Accepts",
     "BalancedALM",
     "Block",
     "DualPrimalBalancedALM",
     "LinearizedALM",
+    "MethodError",
     "PartialPDPALM",
     "PenaltyALM",
     "Problem",
@@ -36,8 +42,19 @@ __all__ = [
     "SplitPDPALM",
     "Status",
     "basis_pursuit",
+    "find_threshold",
     "functions",
     "iterates",
     "lasso",
     "solve",
+    "verify",
 ]
+
+# These need Hypothesis, CVXPY or Matplotlib, which a plain solve should not wait for.
+_LAZY = {"Accepts": "verification.generating", "find_threshold": "verifying", "verify": "verifying"}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _LAZY:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(importlib.import_module(f"{__name__}.{_LAZY[name]}"), name)

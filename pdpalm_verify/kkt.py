@@ -4,7 +4,7 @@ Each residual is a ratio of like quantities, with no added 1, so a change of uni
 """
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -67,14 +67,10 @@ class KKT:
 
     def residuals(self, x: Vector, lam: Vector) -> Residuals:
         problem = self.problem
-        images = [
-            block._matrix.dot(part) for block, part in zip(problem.blocks, problem.split(x), strict=True)
-        ]
+        images = [block._matrix.dot(part) for block, part in zip(problem.blocks, problem.split(x), strict=True)]
         return self.from_products(x, lam, images, problem._matrix.tdot(lam))
 
-    def certify(
-        self, x: Vector, lam: Vector, tol: float, peak: float = 0.0
-    ) -> tuple[Vector, Vector, Residuals]:
+    def certify(self, x: Vector, lam: Vector, tol: float, peak: float = 0.0) -> tuple[Vector, Vector, Residuals]:
         """The point and its residuals, or the point with its noise set to zero if only that passes.
 
         Iterates that tend to x = 0 or λ = 0 never have a small relative error, though their limit has none.
@@ -101,9 +97,7 @@ class KKT:
             residual = sum(images) - problem.b
             primal, row_size = self._primal(x, residual, images)
             parts = zip(problem.blocks, problem.split(x), problem.split(g), strict=True)
-            errors, sizes, slacks = zip(
-                *(self._stationarity(b._term, *part) for b, *part in parts), strict=True
-            )
+            errors, sizes, slacks = zip(*(self._stationarity(b._term, *part) for b, *part in parts), strict=True)
             error, size = np.concatenate(errors), np.maximum(np.concatenate(sizes), np.abs(g))
             weights = self._column_weights
             dual = max(_ratio(norm(error), norm(size)), _ratio(norm(weights * error), norm(weights * size)))
@@ -137,9 +131,7 @@ class KKT:
         curved = term.hessian.dot(x) if term.hessian else np.zeros(1)
         g = g - curved
         if term.hessian:
-            curved = np.maximum(
-                np.abs(curved), FULL_CANCELLATION * np.sqrt(term.hessian.squares[1]) * np.abs(x)
-            )
+            curved = np.maximum(np.abs(curved), FULL_CANCELLATION * np.sqrt(term.hessian.squares[1]) * np.abs(x))
         if term.table is not None:
             error, size = np.empty(term.size), np.empty(term.size)
             run(stationarity, term.table, np.ascontiguousarray(x), g, error, size)
@@ -150,7 +142,7 @@ class KKT:
         z = np.empty(term.size)
         term.prox(np.full(term.size, step))(x + step * g, z)
         error = (x - z) / step
-        drop = term.function.value(x) - term.function.value(z)
+        drop: Any = term.function.value(x) - term.function.value(z)
         if term.hessian:
             drop -= (x - z) @ term.hessian.dot(x + z) / 2
         slack = abs(drop - (g + error) @ (x - z)) if np.isfinite(drop) else 0.0

@@ -38,9 +38,7 @@ def _expression(function: fn.Function, x: Any) -> Any:
             return function.weight * cp.norm(x, 2)
         case fn.GroupL2():
             weights = np.broadcast_to(function.weight, len(function.groups))
-            return sum(
-                w * cp.norm(x[group], 2) for w, group in zip(weights, function.groups, strict=True) if group
-            )
+            return sum(w * cp.norm(x[group], 2) for w, group in zip(weights, function.groups, strict=True) if group)
         case fn.LInf():
             return function.weight * cp.norm(x, "inf")
         case fn.NuclearNorm():

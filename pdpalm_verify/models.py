@@ -28,6 +28,4 @@ def lasso(A: Any, b: ArrayLike, sigma: ArrayLike) -> Problem:
         raise ValueError(f"b has {target.size} entries and A has {m} rows; they must be equal and not 0")
     weight = inputs.weights(sigma, "sigma")
     inputs.spread(weight, "sigma", n)
-    return Problem(
-        [Block(SquaredDistance(target), Diagonal(np.ones(m))), Block(L1(weight), -matrix)], np.zeros(m)
-    )
+    return Problem([Block(SquaredDistance(target), Diagonal(np.ones(m))), Block(L1(weight), -matrix)], np.zeros(m))

@@ -34,9 +34,7 @@ class Block:
 
     def __init__(self, function: Function, A: Any, domain: Domain | None = None) -> None:
         if not isinstance(function, Function):
-            raise TypeError(
-                f"function must be a function such as fn.L1() or fn.Custom(...), not {function!r}"
-            )
+            raise TypeError(f"function must be a function such as fn.L1() or fn.Custom(...), not {function!r}")
         if not (domain is None or isinstance(domain, Domain)):
             raise TypeError(f"domain must be a set such as fn.Box(0, 1), not {domain!r}")
         self.function, self.domain = function, domain

@@ -87,9 +87,7 @@ class Minimizer:
 
     def solve(self, key: Hashable, metric: Callable[[], Metric], g: Vector, x: Vector) -> Vector:
         # Taken out while in use, so that two threads never share its work arrays.
-        solve = (
-            self._routines.pop(key, None) or subproblem(self._term, metric(), Runtime(inner_tol=0.0)).solve
-        )
+        solve = self._routines.pop(key, None) or subproblem(self._term, metric(), Runtime(inner_tol=0.0)).solve
         self.squared_error += solve(g, x)
         if len(self._routines) >= self.KEPT:
             self._routines.clear()

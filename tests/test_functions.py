@@ -66,9 +66,7 @@ def test_a_function_over_a_set_is_exact_or_refused_by_name(function, set_name):
     (z,) = model.variables()
     for step, size in [(0.3, 2.0), (2.0, 3.0), (1.0, 0.1)]:
         v = size * np.random.default_rng(int(10 * step)).standard_normal(N)
-        definition = cp.Problem(
-            cp.Minimize(step * model.objective.expr + cp.sum_squares(z - v) / 2), model.constraints
-        )
+        definition = cp.Problem(cp.Minimize(step * model.objective.expr + cp.sum_squares(z - v) / 2), model.constraints)
         best = definition.solve(solver="CLARABEL", tol_gap_abs=1e-11, tol_gap_rel=1e-11, tol_feas=1e-11)
         ours = problem.prox(v, step)
         np.testing.assert_allclose(ours, z.value, atol=5e-5)

@@ -94,9 +94,7 @@ def test_algorithm_3_with_a_general_q_mixed_rows_and_quadratic_blocks(store):
             parts.append(np.linalg.solve(M + np.eye(c.size), c + M @ xi + Ai.T @ (2 * new - lam)))
         return np.concatenate(parts), new
 
-    problem = pv.Problem(
-        [pv.Block(fn.SquaredDistance(c), store(Ai)) for c, Ai in zip(cs, As, strict=True)], b, sense
-    )
+    problem = pv.Problem([pv.Block(fn.SquaredDistance(c), store(Ai)) for c, Ai in zip(cs, As, strict=True)], b, sense)
     method = pv.PartialPDPALM(p1=1, beta=betas, Q=Qs[:1])
     assert_same_iterates(problem, method, step, atol=1e-8)
     kind = "inner" if store is aslinearoperator else "factored"
@@ -176,9 +174,7 @@ def test_default_parameters_solve_four_unlike_blocks_with_mixed_rows(method):
     result = pv.solve(pv.Problem(blocks, b, ["==", ">=", "<="] * 5), method, tol=1e-7)
     blocks[3] = pv.Block(fn.Hinge(), A[:, 20:25], fn.Box(-1, 2))
     assert result.status == "optimal"
-    assert result.objective == pytest.approx(
-        clarabel_optimum(pv.Problem(blocks, b, ["==", ">=", "<="] * 5)), rel=1e-6
-    )
+    assert result.objective == pytest.approx(clarabel_optimum(pv.Problem(blocks, b, ["==", ">=", "<="] * 5)), rel=1e-6)
 
 
 def test_a_diagonal_metric_and_a_custom_prox():

@@ -28,9 +28,7 @@ def peak_bytes(action):
 def test_a_solve_holds_at_most_one_more_copy_of_a(convert):
     A, b, _ = sparse_recovery(600, 1500)
     given = convert(A)
-    assert (
-        peak_bytes(lambda: pv.solve(pv.lasso(given, b, 1.0), pv.SplitPDPALM(), max_iter=50)) < 1.15 * A.nbytes
-    )
+    assert peak_bytes(lambda: pv.solve(pv.lasso(given, b, 1.0), pv.SplitPDPALM(), max_iter=50)) < 1.15 * A.nbytes
 
 
 @pytest.mark.parametrize("method", [pv.SplitPDPALM(), pv.PDPALM(Q=1.0, inner_max_iter=5), pv.BalancedALM()])

@@ -26,9 +26,7 @@ class L2Norm(Coupled):
         return self.weight * norm(x)
 
     def prox_routine(self, size: int, step: float) -> Routine:
-        return bind(
-            proximal.group_shrink, np.arange(size), offsets_of([size]), np.array([step * self.weight])
-        )
+        return bind(proximal.group_shrink, np.arange(size), offsets_of([size]), np.array([step * self.weight]))
 
 
 class GroupL2(Coupled):
@@ -50,9 +48,7 @@ class GroupL2(Coupled):
         if np.unique(self._members).size < self._members.size:
             raise ValueError("groups overlap; they must be disjoint")
         if self.weight.ndim and self.weight.size != len(self.groups):
-            raise ValueError(
-                f"weight has {self.weight.size} entries, but there are {len(self.groups)} groups"
-            )
+            raise ValueError(f"weight has {self.weight.size} entries, but there are {len(self.groups)} groups")
 
     def check_size(self, size: int) -> None:
         needed = int(self._members.max(initial=-1)) + 1
@@ -61,9 +57,7 @@ class GroupL2(Coupled):
 
     def value(self, x: Vector) -> float:
         labels = np.repeat(np.arange(len(self.groups)), self._sizes)
-        return float(
-            np.sum(self.weight * np.sqrt(np.bincount(labels, x[self._members] ** 2, len(self.groups))))
-        )
+        return float(np.sum(self.weight * np.sqrt(np.bincount(labels, x[self._members] ** 2, len(self.groups)))))
 
     def prox_routine(self, size: int, step: float) -> Routine:
         thresholds = step * self.weight * np.ones(len(self.groups))

@@ -24,9 +24,7 @@ class Box(Domain):
             raise ValueError(f"lower has {self.lower.size} entries, but upper has {self.upper.size}")
         low, high = np.broadcast_arrays(np.atleast_1d(self.lower), np.atleast_1d(self.upper))
         for j in np.flatnonzero((low > high) | (low == np.inf) | (high == -np.inf)):
-            raise ValueError(
-                f"the box is empty at coordinate {j}: lower is {low[j]:g} and upper is {high[j]:g}"
-            )
+            raise ValueError(f"the box is empty at coordinate {j}: lower is {low[j]:g} and upper is {high[j]:g}")
 
     def bounds(self, size: int) -> tuple[Vector, Vector]:
         return spread(self.lower, "lower", size), spread(self.upper, "upper", size)

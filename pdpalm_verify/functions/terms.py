@@ -1,6 +1,7 @@
 """A function over a set, in the form that kernels take. Pairs without an exact prox are refused here."""
 
 from collections.abc import Sequence
+from functools import cached_property
 from typing import Protocol
 
 import numpy as np
@@ -12,8 +13,9 @@ from pdpalm_kernels.routines import Routine, bind
 from pdpalm_kernels.separable import CURVATURE, KINK, LOWER, SLOPE, SMOOTHING, UPPER, WEIGHT, separable_prox
 
 from ..linalg import norm, offsets_of
-from ..linalg.matrices import Matrix, Sparse, composed
+from ..linalg.matrices import Diagonal, Matrix, Sparse, composed
 from .base import Coupled, Domain, Function, Separable
+from .separable import Zero
 from .sets import Box, L1Ball, L2Ball, Simplex
 
 
@@ -45,7 +47,11 @@ class Term:
             return
         if isinstance(function, Coupled):
             function.check_size(size)
-        if domain and not _composes(function, domain, size):
+        elif np.ptp(self._free_table[CURVATURE]) > 0:
+            # Unequal curvatures do not commute with a projection, so they join the smooth part.
+            self.hessian = Diagonal(self._free_table[CURVATURE])
+            self._free_table[CURVATURE] = 0.0
+        if domain and not _composes(function, self._free_table, domain, size):
             raise ValueError(
                 f"{type(function).__name__} over the domain {domain!r} has no exact prox here. Give the set "
                 "a block of its own, with fn.Zero(), and tie the two blocks together with equality rows"
@@ -56,7 +62,7 @@ class Term:
             return bind(separable_prox, self.table, steps)
         function, domain, size = self.function, self.domain, self.size
         if isinstance(function, Separable):
-            table = function.table(size)
+            table = self._free_table.copy()
             if isinstance(domain, Simplex):  # There |x| = x.
                 table[SLOPE] += table[WEIGHT]
                 table[WEIGHT] = 0.0
@@ -70,24 +76,35 @@ class Term:
             return composed(domain.projection(size), free, size)
         return composed(free, domain.projection(size), size)
 
+    @cached_property
+    def _free_table(self) -> Table:
+        """The function's table, whatever its set; zeros for a coupled function."""
+        if self.table is not None:
+            return self.table
+        return (self.function if isinstance(self.function, Separable) else Zero()).table(self.size)
+
+    def curvatures(self) -> Vector:
+        """The diagonal of the quadratic part's Hessian."""
+        own = self._free_table[CURVATURE]
+        return np.asarray(own + self.hessian.explicit().diagonal() if self.hessian else own)
+
+    def offset(self) -> float:
+        """How far from the origin the kinks and the set lie."""
+        return max(self.extent, norm(self._free_table[KINK]))
+
     def natural_size(self) -> float:
         """The norm of x that θ and X suggest, or 0."""
-        if not isinstance(self.function, Separable):
-            return self.extent
-        table = self.function.table(self.size) if self.table is None else self.table
-        curvature = table[CURVATURE] + (self.hessian.explicit().diagonal() if self.hessian else 0.0)
-        curved = curvature > 0
-        vertex = norm(table[SLOPE, curved]) / curvature[curved].mean() if curved.any() else 0.0
-        return max(self.extent, vertex, norm(table[KINK]))
+        curvatures = self.curvatures()
+        curved = curvatures > 0
+        vertex = norm(self._free_table[SLOPE, curved]) / curvatures[curved].mean() if curved.any() else 0.0
+        return max(self.offset(), vertex)
 
     def natural_slope(self, radius: float) -> float:
         """The norm of a typical gradient at that distance from the origin."""
-        point = np.full(self.size, radius / self.size**0.5)
+        point, table = np.full(self.size, radius / self.size**0.5), self._free_table
         if not isinstance(self.function, Separable):
             return self.secant_slope(point)
-        table = self.function.table(self.size) if self.table is None else self.table
-        curvature = table[CURVATURE] + (self.hessian.explicit().diagonal() if self.hessian else 0.0)
-        return max(norm(curvature * point), norm(table[SLOPE]), norm(table[WEIGHT]))
+        return max(norm(self.curvatures() * point), norm(table[SLOPE]), norm(table[WEIGHT]))
 
     def secant_slope(self, x: Vector) -> float:
         """How fast θ changes between x/2 and x; 0 if that says nothing."""
@@ -95,7 +112,7 @@ class Term:
         return 2 * rise / norm(x) if np.isfinite(rise) and x.any() else 0.0
 
 
-def _composes(function: Function, domain: Domain, size: int) -> bool:
+def _composes(function: Function, table: Table, domain: Domain, size: int) -> bool:
     """Whether the prox over the set is the free prox and the projection, one after the other."""
     centered_ball = isinstance(domain, L2Ball) and not domain.center.any()
     if isinstance(function, Coupled):
@@ -103,9 +120,7 @@ def _composes(function: Function, domain: Domain, size: int) -> bool:
             orthant = all(np.all((bound == 0) | np.isinf(bound)) for bound in domain.bounds(size))
             return orthant and function.ignores_signs
         return centered_ball and function.is_norm
-    assert isinstance(function, Separable)
-    table = function.table(size)
-    if np.ptp(table[CURVATURE]) > 0 or table[KINK].any() or table[SMOOTHING].any():
+    if table[KINK].any() or table[SMOOTHING].any():
         return False
     return not table[WEIGHT].any() or centered_ball or isinstance(domain, L1Ball | Simplex)
 

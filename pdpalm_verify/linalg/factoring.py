@@ -42,9 +42,7 @@ def lu_routine(lu: Any) -> Routine:
     lower, upper = sp.tril(lu.L, -1, format="csr"), sp.triu(lu.U, 1, format="csr")
     places = lu.perm_r.astype(np.uint32), lu.perm_c.astype(np.uint32)
     pivots = np.array(lu.U.diagonal())
-    return bind(
-        triangular.lu_solve, compressed(lower), compressed(upper), pivots, *places, np.empty(pivots.size)
-    )
+    return bind(triangular.lu_solve, compressed(lower), compressed(upper), pivots, *places, np.empty(pivots.size))
 
 
 def _cholesky(array: np.ndarray) -> Routine | None:

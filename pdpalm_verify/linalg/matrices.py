@@ -175,9 +175,7 @@ def compressed(matrix: Any) -> products.Compressed:
     indices = np.ascontiguousarray(matrix.indices)
     unsigned = np.uint32 if indices.itemsize == 4 else np.uint64
     starts = np.ascontiguousarray(matrix.indptr, dtype=indices.dtype)
-    return products.Compressed(
-        starts.view(unsigned), indices.view(unsigned), np.ascontiguousarray(matrix.data)
-    )
+    return products.Compressed(starts.view(unsigned), indices.view(unsigned), np.ascontiguousarray(matrix.data))
 
 
 class Sparse(Lines):

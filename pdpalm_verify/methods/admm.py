@@ -37,9 +37,7 @@ class PLADMM(Method):
     def _validate(self) -> None:
         check_positive(beta=self.beta, tau=self.tau, gamma=self.gamma)
         if self.check and self.gamma >= GOLDEN_RATIO:
-            raise ConditionError.of(
-                "γ < (1 + √5)/2", f"gamma = {self.gamma:g} and (1 + √5)/2 = {GOLDEN_RATIO:g}"
-            )
+            raise ConditionError.of("γ < (1 + √5)/2", f"gamma = {self.gamma:g} and (1 + √5)/2 = {GOLDEN_RATIO:g}")
         if self.check and self.tau is not None:
             self._check_tau(self.tau)
 
@@ -53,9 +51,7 @@ class PLADMM(Method):
     def _bind_step(self, iteration: Iteration) -> Routine:
         problem = iteration.problem
         if len(problem.blocks) != 2:
-            raise ValueError(
-                f"{self.name} needs exactly two blocks, but the problem has {len(problem.blocks)}"
-            )
+            raise ValueError(f"{self.name} needs exactly two blocks, but the problem has {len(problem.blocks)}")
         if problem._has_inequalities:
             raise ValueError(f'{self.name} needs every sense to be "==", but the problem has inequality rows')
         first, second = (block._matrix for block in problem.blocks)

@@ -52,9 +52,11 @@ class ALM(Method):
     def metric(self, problem: Problem) -> np.ndarray:
         """H = diag(the proximal matrix, I/β) as a dense array. ALM has none, so it contracts in λ alone."""
         beta, metric = self._choose(problem, self._runtime(problem).team)
-        return np.asarray(
-            scipy.linalg.block_diag(self._proximal(problem, beta, metric), np.eye(problem.m) / beta)
-        )
+        return np.asarray(scipy.linalg.block_diag(self._proximal(problem, beta, metric), np.eye(problem.m) / beta))
+
+    def essential(self, problem: Problem) -> slice:
+        """The part of ω on which H is positive definite."""
+        return slice(problem.n, None)
 
     def _proximal(self, problem: Problem, beta: float, metric: Metric) -> np.ndarray:
         return np.zeros((problem.n, problem.n))
@@ -79,6 +81,9 @@ class LinearizedALM(ALM):
         return block_metric(
             problem._matrix, self.beta, self.tau, None, lambda: natural_dual_step(problem), team, self.check
         )
+
+    def essential(self, problem: Problem) -> slice:
+        return slice(None)
 
     def _proximal(self, problem: Problem, beta: float, metric: Metric) -> np.ndarray:
         A = problem._matrix.toarray()

@@ -21,11 +21,7 @@ from .running import Iteration
 def starting_point(problem: Problem, x0: ArrayLike | None, lam0: ArrayLike | None) -> tuple[Vector, Vector]:
     if not isinstance(problem, Problem):
         raise TypeError(f"problem must be a Problem, not {type(problem).__name__}")
-    if (
-        isinstance(x0, list | tuple)
-        and len(x0) == len(problem.blocks)
-        and all(np.ndim(part) == 1 for part in x0)
-    ):
+    if isinstance(x0, list | tuple) and len(x0) == len(problem.blocks) and all(np.ndim(part) == 1 for part in x0):
         x0 = np.concatenate(x0)
     x = np.zeros(problem.n) if x0 is None else inputs.vector(x0, "x0", problem.n).copy()
     lam = np.zeros(problem.m) if lam0 is None else inputs.vector(lam0, "lam0", problem.m).copy()
@@ -65,9 +61,7 @@ class Method(ABC):
         """The compiled step. Records the parameters in use in `iteration.parameters`."""
 
     def _runtime(self, problem: Problem, deadline: float = math.inf) -> Runtime:
-        return Runtime(
-            Team(problem._matrix.entries), deadline, float(self.inner_tol), int(self.inner_max_iter)
-        )
+        return Runtime(Team(problem._matrix.entries), deadline, float(self.inner_tol), int(self.inner_max_iter))
 
     def _start(self, problem: Problem, x: Vector, lam: Vector, runtime: Runtime | None = None) -> Iteration:
         iteration = Iteration(problem, x, lam, runtime or self._runtime(problem))

@@ -23,9 +23,7 @@ def natural_dual_step(problem: Problem) -> float:
     """A guess at ‖λ*‖ over the size of Ax*, which balances the primal and dual steps in any units."""
     terms = [block._term for block in problem.blocks]
     gains = [_gain(block._matrix) for block in problem.blocks]
-    reach = (
-        max(norm(problem.b), *(g * term.natural_size() for g, term in zip(gains, terms, strict=True))) or 1.0
-    )
+    reach = max(norm(problem.b), *(g * term.natural_size() for g, term in zip(gains, terms, strict=True))) or 1.0
     prices = [term.natural_slope(reach / g) / g for g, term in zip(gains, terms, strict=True) if g > 0]
     return float(min((price for price in prices if price > 0), default=1.0) / reach)
 

@@ -88,9 +88,7 @@ class Iteration:
         next_test = 1 if request.stop == "kkt" else request.max_iter
         pace = Pace(self.problem._matrix.entries)
         while True:
-            next_report = (
-                self.count + request.every - self.count % request.every if request.every else math.inf
-            )
+            next_report = self.count + request.every - self.count % request.every if request.every else math.inf
             goal = int(min(next_test, next_report, request.max_iter))
             self.runtime.team.wake()
             pace.finish(self.advance(pace.start(goal - self.count), step_tol))

@@ -53,9 +53,7 @@ class SplitPDPALM(CoupledMethod):
     def _metrics(self, problem: Problem, team: Team) -> Metrics:
         p = len(problem.blocks)
         natural = functools.cache(lambda: p * natural_dual_step(problem))
-        settings = zip(
-            problem.blocks, one_for_each(self.beta, p, "beta"), self._proximal_terms(p), strict=True
-        )
+        settings = zip(problem.blocks, one_for_each(self.beta, p, "beta"), self._proximal_terms(p), strict=True)
         chosen = [
             block_metric(block._matrix, beta, tau, Q, natural, team, self.check, f"[{i}]")
             for i, (block, beta, (tau, Q)) in enumerate(settings)

@@ -95,9 +95,7 @@ def dual_update(problem: Problem, metric: Metric, runtime: Runtime) -> Routine:
     return subproblem(signs, metric, runtime).solve
 
 
-def extrapolated_step(
-    iteration: Iteration, parts: Sequence[Part], dual_metric: Metric, dual_first: bool
-) -> Routine:
+def extrapolated_step(iteration: Iteration, parts: Sequence[Part], dual_metric: Metric, dual_first: bool) -> Routine:
     """Update one of x and λ, and then the other at the reflection of the first."""
     problem = iteration.problem
     halves = primal_update(iteration, parts), dual_update(problem, dual_metric, iteration.runtime)

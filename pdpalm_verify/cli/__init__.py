@@ -1,0 +1,34 @@
+"""The `pdpalm` command. Each subcommand imports what it needs only when it runs."""
+
+import argparse
+import sys
+from collections.abc import Sequence
+
+from .. import __version__
+from ..methods.python import MethodError
+from . import replay, reproduce, verify
+from .terminal import BAD_INPUT, INTERRUPTED
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    parser = argparse.ArgumentParser(
+        prog="pdpalm",
+        description="Verify and run the penalty dual-primal augmented Lagrangian method, or your own.",
+        epilog="Exit codes: 0 solved or upheld, 1 not solved or refuted, 2 bad input, 3 inconclusive.",
+    )
+    parser.add_argument("--version", action="version", version=__version__)
+    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+    for command in (verify, replay, reproduce):
+        command.register(commands)
+    options = parser.parse_args(arguments)
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")
+    try:
+        return int(options.run(options))
+    except (ValueError, TypeError, OSError, ImportError, MemoryError, MethodError) as error:
+        print(f"pdpalm: error: {error}", file=sys.stderr)
+        return BAD_INPUT
+    except KeyboardInterrupt:
+        print("pdpalm: interrupted", file=sys.stderr)
+        return INTERRUPTED

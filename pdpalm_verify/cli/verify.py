@@ -1,0 +1,100 @@
+"""`pdpalm verify`."""
+
+import argparse
+import functools
+from pathlib import Path
+from typing import Any
+
+from .. import inputs
+from .terminal import FAILURE, INCONCLUSIVE, SUCCESS, printable, progress_bars
+
+
+def register(commands: Any) -> None:
+    parser = commands.add_parser("verify", help="audit the paper, or check your own method")
+    parser.add_argument("target", nargs="?", metavar="FILE.py:NAME", help="your method; left out, the paper's")
+    parser.add_argument("--out", type=Path, default=Path("reports"), metavar="DIR", help="default: reports")
+    parser.add_argument("--examples", type=int, metavar="N", help="instances a method")
+    parser.add_argument("--seed", type=int, default=0, metavar="S")
+    parser.add_argument("--jobs", type=int, default=1, metavar="J", help="local processes")
+    parser.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
+    parser.add_argument(
+        "--threshold", nargs=3, metavar=("NAME", "LOW", "HIGH"), help="find where the claims start to fail"
+    )
+    parser.set_defaults(run=run)
+
+
+def run(options: argparse.Namespace) -> int:
+    from ..audit.session import Audit
+    from ..report.folder import write_results
+    from ..verification.locating import load_target
+    from ..verification.session import Session
+    from ..verification.subjects import Subject
+
+    inputs.count(options.jobs, "--jobs", 1)
+    sizes = {} if options.examples is None else {"examples": options.examples}
+    if options.threshold:
+        return _threshold(options, sizes)
+    session: Session
+    if options.target:
+        subject = Subject.of(load_target(options.target))
+        session = Session([subject], sizes.get("examples", 200), options.seed, options.out / "shards")
+        results = functools.partial(session.results, f"Verification of {subject.name}")
+    else:
+        session = audit = Audit(**sizes, seed=options.seed, folder=options.out / "shards")
+        results = functools.partial(audit.results)
+    options.out.mkdir(parents=True, exist_ok=True)
+    try:
+        _run_session(session, options)
+    except BaseException as error:
+        session.error = str(error) or "It was interrupted. The same command resumes it."
+        raise
+    finally:
+        page = write_results(options.out, content := results())
+    session.forget_shards()
+    code = _print_verdicts(session, content)
+    print(f"Report: {page.resolve()}")
+    return code
+
+
+def _run_session(session: Any, options: argparse.Namespace) -> None:
+    from ..audit.session import ERRATA, MUTANTS, Audit
+    from ..verification.campaign import executor_for
+
+    with progress_bars() as bars:
+        task = bars.add_task("instances", total=session.examples * len(session.campaigns))
+        with executor_for(options.jobs, options.scheduler) as executor:
+            session.run(executor, functools.partial(bars.advance, task))
+        if isinstance(session, Audit):
+            for erratum in bars.track(ERRATA, description="errata"):
+                session.erratum(erratum)
+            for mutant in bars.track(MUTANTS, description="mutants"):
+                session.mutant(mutant)
+
+
+def _print_verdicts(session: Any, results: dict[str, Any]) -> int:
+    for claim in results["claims"]:
+        print(printable(f"{claim['verdict']:<24} {claim['title']} ({claim['instances']} instances)"))
+    for finding in session.findings.values():
+        if not finding.holds:
+            print(f"\n{printable(finding)}")
+    surprises = False
+    for part, expected in (("errata", "refuted"), ("mutants", "caught")):
+        if entries := results.get(part):
+            count = sum(entry["verdict"] == expected for entry in entries)
+            print(f"{part}: {count} of {len(entries)} {expected}")
+            surprises |= count < len(entries)
+    verdicts = {claim["verdict"] for claim in results["claims"]}
+    return FAILURE if surprises or "refuted" in verdicts else INCONCLUSIVE if "inconclusive" in verdicts else SUCCESS
+
+
+def _threshold(options: argparse.Namespace, sizes: dict[str, Any]) -> int:
+    from ..verification.locating import load_target
+    from ..verifying import find_threshold
+
+    if not options.target:
+        raise ValueError("--threshold needs a method, such as my_method.py:MyMethod")
+    name, low, high = options.threshold
+    found = find_threshold(load_target(options.target), name, float(low), float(high), seed=options.seed, **sizes)
+    found.write_html(page := options.out / "threshold.html")
+    print(f"{found}\nReport: {page.resolve()}")
+    return SUCCESS

@@ -1,0 +1,73 @@
+"""Observed against bound."""
+
+from typing import Any
+
+import numpy as np
+
+from .drawing import STYLES, literally, picture
+
+MOST_POINTS = 350
+
+
+def _scale(axes: Any, names: str, values: np.ndarray) -> None:
+    """Logarithmic where it can be, and symmetric about 0 where signs differ."""
+    sizes = np.abs(values[values != 0])
+    for name in names if sizes.size and sizes.max() > 100 * sizes.min() else ():
+        if (values > 0).all():
+            getattr(axes, f"set_{name}scale")("log")
+        else:
+            linear = 10.0 ** np.ceil(np.log10(max(np.percentile(sizes, 10), 1e-12 * sizes.max())))
+            getattr(axes, f"set_{name}scale")("symlog", linthresh=linear, linscale=1.5)
+        getattr(axes, f"{name}axis").get_major_locator().set_params(numticks=6)
+    axes.minorticks_off()
+
+
+def scatter(findings: list[dict[str, Any]]) -> str | None:
+    points = np.array([point for finding in findings for point in finding["points"]], dtype=float).reshape(-1, 3)
+    points = np.clip(points[np.isfinite(points).all(axis=1)], -1e100, 1e100)
+    if not points.size:
+        return None
+    with picture() as drawn:
+        axes = drawn.axes
+        for violated, label, marker, style in ((0, "held", "o", STYLES[0]), (1, "violated", "x", STYLES[1])):
+            if (chosen := points[points[:, 2] == violated]).size:
+                chosen = chosen[:: len(chosen) // MOST_POINTS + 1]
+                axes.plot(chosen[:, 1], chosen[:, 0], marker, color=style["color"], alpha=0.6, label=label)
+        ends = [points[:, :2].min(), points[:, :2].max()]
+        axes.plot(ends, ends, color="#222222", linewidth=0.8, label="observed = bound")
+        _scale(axes, "xy", points[:, :2])
+        axes.set(xlabel="bound: right side plus allowance", ylabel="observed: left side")
+        axes.set_title("Each instance at its tightest")
+        axes.legend()
+        return drawn.uri()
+
+
+def series(case: dict[str, Any] | None) -> str | None:
+    values = np.array(case.get("series", []) if case else [], dtype=float).reshape(-1, 3)
+    values = values[np.isfinite(values).all(axis=1)]
+    if case is None or len(values) < 3:
+        return None
+    with picture() as drawn:
+        axes = drawn.axes
+        axes.plot(values[:, 0], values[:, 2], **STYLES[1], markerfacecolor="none", markersize=7, label="bound")
+        axes.plot(values[:, 0], values[:, 1], **STYLES[0], label="observed")
+        _scale(axes, "y", values[:, 1:])
+        axes.set(xlabel="step", title="The counterexample" if case["state"] == "violated" else "The worst instance")
+        axes.legend()
+        return drawn.uri()
+
+
+def thresholds(results: dict[str, Any]) -> str:
+    claims = results["claims"]
+    marks = {"held": ("o", STYLES[0]), "violated": ("x", STYLES[1]), "undecided": ("|", STYLES[2])}
+    with picture(1.3 + 0.35 * len(claims)) as drawn:
+        axes = drawn.axes
+        for state, (marker, style) in marks.items():
+            points = [(value, i) for i, claim in enumerate(claims) for value, s in claim["tried"] if s == state]
+            if points:
+                axes.plot(*zip(*points, strict=True), marker, color=style["color"], markersize=6, label=state)
+        _scale(axes, "x", np.array([claims[0]["tried"][i][0] for i in (0, -1)]))
+        axes.set_yticks(range(len(claims)), [literally(claim["id"]) for claim in claims])
+        axes.set(xlabel=literally(results["parameter"]), ylim=(len(claims) - 0.5, -0.5))
+        drawn.figure.legend(loc="outside upper center", ncols=3)
+        return drawn.uri()

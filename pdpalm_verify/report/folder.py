@@ -1,0 +1,45 @@
+"""A report folder: results.json, experiments.json and benchmarks.json, and the one page that shows them."""
+
+import warnings
+from pathlib import Path
+from typing import Any
+
+from ..storage import read_versioned, write_json, write_text
+from .page import render_report
+
+PARTS = {"results": 1, "experiments": 1, "benchmarks": 1}  # The newest version of each format.
+
+
+def _read(folder: Path, part: str) -> dict[str, Any] | None:
+    try:
+        return read_versioned(folder / f"{part}.json", f"pdpalm-{part}", PARTS[part])
+    except FileNotFoundError:
+        return None
+    except ValueError as error:
+        warnings.warn(f"left out of the report: {error}", stacklevel=1)
+        return None
+
+
+def write_results(folder: Path, results: dict[str, Any]) -> Path:
+    write_json(folder / "results.json", results)
+    for claim in results["claims"]:
+        for finding in claim["findings"]:
+            if case := finding["case"]:
+                kind = "counterexamples" if case["state"] == "violated" else "cases"
+                write_json(folder / kind / f"{case['name']}.json", case)
+    return _write_page(folder, results)
+
+
+def write_part(folder: Path, part: str, content: dict[str, Any]) -> Path:
+    """Store experiments or benchmarks, and show them beside the folder's verdicts, if it has any."""
+    from ..audit.session import Audit
+
+    write_json(folder / f"{part}.json", content)
+    results = _read(folder, "results")
+    return _write_page(folder, results if results and "errata" in results else Audit().results())
+
+
+def _write_page(folder: Path, results: dict[str, Any]) -> Path:
+    extras = [_read(folder, part) for part in ("experiments", "benchmarks") if "errata" in results]
+    write_text(folder / "index.html", render_report(results, *extras))
+    return folder / "index.html"

@@ -1,0 +1,80 @@
+"""Fills the templates. Every value is escaped, so users' text stays text."""
+
+import functools
+import json
+import re
+from typing import Any
+from xml.etree import ElementTree
+
+import jinja2
+from latex2mathml.converter import convert_to_element
+from markupsafe import Markup
+
+from ..verification.cases import describe
+from ..verification.exporting import instance_lines
+from . import claim_plots
+from . import experiments as experiment_plots
+from .drawing import data_uri
+
+
+def mathml(latex: str) -> Markup:
+    """Split at the relation, so that a long inequality can break there on a narrow screen."""
+    pieces = []
+    for piece in re.split(r"(?= \\le )", latex, maxsplit=1) if len(latex) > 60 else [latex]:
+        element = convert_to_element(piece)
+        element.attrib = {"displaystyle": "true"}
+        for node in element.iter():
+            if node.tag == "mo" and node.attrib.get("fence") is None:
+                node.attrib.setdefault("stretchy", "false" if "pmatrix" not in piece else "true")
+        # The converter stores character references as text. Only those are restored after escaping.
+        pieces.append(re.sub(r"&amp;(#x[0-9A-Fa-f]+;)", r"&\1", ElementTree.tostring(element, encoding="unicode")))
+    return Markup(" ".join(pieces))
+
+
+def _number(value: Any, digits: int = 3) -> str:
+    return "–" if value is None else f"{float(value):.{digits}g}".replace("-", "−").replace("e−0", "e−")
+
+
+@functools.cache
+def templates() -> jinja2.Environment:
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader(__package__),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters |= {
+        "mathml": mathml,
+        "number": _number,
+        "describe": describe,
+        "instance_lines": instance_lines,
+        "download": lambda case: data_uri("application/json", json.dumps(case).encode()),
+    }
+    return environment
+
+
+def shown_case(claim: dict[str, Any]) -> dict[str, Any] | None:
+    """A counterexample if there is one, and else the instance with the smallest margin."""
+    findings = [finding for finding in claim["findings"] if finding["case"]]
+    worst = min(findings, key=lambda finding: (not finding["violations"], finding["worst_margin"]), default=None)
+    return worst and worst["case"]
+
+
+def render_report(
+    results: dict[str, Any],
+    experiments: dict[str, Any] | None = None,
+    benchmarks: dict[str, Any] | None = None,
+) -> str:
+    claims = []
+    for claim in results["claims"]:
+        case = shown_case(claim)
+        plots = claim_plots.scatter(claim["findings"]), claim_plots.series(case)
+        claims.append(claim | {"case": case, "plots": [plot for plot in plots if plot]})
+    page = templates().get_template("report.html")
+    context = {"errata": None, "mutants": None} | results | {"claims": claims}
+    return page.render(context, experiments=experiments, benchmarks=benchmarks, plots=experiment_plots)
+
+
+def render_thresholds(results: dict[str, Any]) -> str:
+    return templates().get_template("thresholds.html").render(results, plot=claim_plots.thresholds(results))

@@ -1,0 +1,1 @@
+"""Checks a method's theorems on its running code. docs/verification.md explains how."""

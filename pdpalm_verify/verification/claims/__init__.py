@@ -1,0 +1,30 @@
+"""The claims, in the order of the proof."""
+
+from .agreement import AGREEMENT
+from .base import Claim, claim
+from .contraction import CONTRACTION, LAST_ITERATE
+from .convergence import CONVERGENCE
+from .definiteness import DEFINITE, SUM_OF_SQUARES
+from .ergodic import ERGODIC
+from .prediction import CORRECTION, G_CONTRACTION, G_SEMIDEFINITE, PREDICTION
+from .skew import SKEW
+from .step_inequality import STEP_INEQUALITY, THREE_POINT
+
+__all__ = ["CLAIMS", "Claim", "claim"]
+
+CLAIMS = (
+    SKEW,
+    DEFINITE,
+    SUM_OF_SQUARES,
+    STEP_INEQUALITY,
+    THREE_POINT,
+    CONTRACTION,
+    PREDICTION,
+    CORRECTION,
+    G_SEMIDEFINITE,
+    G_CONTRACTION,
+    CONVERGENCE,
+    ERGODIC,
+    LAST_ITERATE,
+    AGREEMENT,
+)

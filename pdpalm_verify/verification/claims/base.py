@@ -1,0 +1,150 @@
+"""A claim is one or more inequalities, left ≤ right, about a run."""
+
+import inspect
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pdpalm_kernels.compiling import Vector
+
+from ...methods.python import MethodError
+from ..run import Run
+from ..trial import Overflow, Trial, guarded
+
+STEPS = 12
+Sides = tuple[Any, Any]
+
+
+@dataclass(frozen=True)
+class Inequality:
+    """`sides(run, k)`, or `sides(run, k, omega)` with probes, gives (left, right).
+
+    It is plain NumPy, so that the same function serves the search, the exact check and the exported script.
+    """
+
+    sides: Callable[..., Sides]
+    latex: str
+    allowance: Callable[..., float] = lambda *_: 0.0  # Takes the same arguments as `sides`.
+    probes: Callable[[Trial, int], Sequence[Vector]] | None = None
+    steps: int = STEPS
+    strict: bool = False
+    needs_saddle: bool = False
+    rational: bool = True  # False if a side comes from another solver, and so has no exact value.
+    fails_exactly: Callable[[Run], bool] | None = None  # For sides, such as eigenvalues, that are irrational.
+
+    @property
+    def name(self) -> str:
+        return self.sides.__name__
+
+    def at(self, trial: Trial, k: int, point: Vector | None = None) -> "Observation":
+        arguments = (trial, k) if point is None else (trial, k, point)
+        left, right = self.sides(*arguments)
+        return Observation(self, k, float(left), float(right), self.allowance(*arguments), point)
+
+    def observe(self, trial: Trial) -> Iterator["Observation"]:
+        for k in range(self.steps):
+            for point in self.probes(trial, k) if self.probes else [None]:
+                yield self.at(trial, k, point)
+
+
+class Observation(NamedTuple):
+    inequality: Inequality
+    step: int
+    left: float
+    right: float
+    allowance: float
+    point: Vector | None = None
+
+    @property
+    def margin(self) -> float:
+        """The room left, relative to the sides. Negative exactly when the inequality is violated."""
+        if not np.isfinite(self.left):
+            return -1.0
+        scale = max(abs(self.left), abs(self.right)) + abs(self.allowance)
+        return (self.right - self.left + self.allowance) / scale if scale else 1.0
+
+    @property
+    def borderline(self) -> bool:
+        """A strict inequality that floating point cannot decide."""
+        return self.inequality.strict and abs(self.right - self.left) <= self.allowance
+
+
+class Evidence(NamedTuple):
+    """What one instance says about one claim."""
+
+    observations: list[Observation]
+    undecided: str = ""  # Why the instance does not count in the claim's favour.
+    suspect: bool = False  # Undecided, and it looks like a failure.
+    conditional: bool = False  # The claim fails here, just where its stated extra condition does.
+
+
+@dataclass(frozen=True)
+class Claim:
+    id: str
+    title: str
+    source: str
+    inequalities: tuple[Inequality, ...]
+    applies: Callable[[Any], bool] = field(repr=False, default=lambda method: True)
+    examiner: Callable[[Trial], Evidence] | None = field(repr=False, default=None)
+    condition: str = ""
+
+    def examine(self, trial: Trial) -> Evidence:
+        return self.examiner(trial) if self.examiner else observe_all(trial, self.inequalities)
+
+
+def observe_all(trial: Trial, inequalities: Sequence[Inequality]) -> Evidence:
+    observations: list[Observation] = []
+    for inequality in inequalities:
+        try:
+            observations.extend(inequality.observe(trial))
+        except Overflow:
+            return Evidence(observations, "the iterates overflowed", suspect=True)
+    return Evidence(observations)
+
+
+def stepwise(*inequalities: Inequality) -> Callable[[Trial], Evidence]:
+    """Examine inequalities whose allowance grows with the inner solver's error, and so may become empty."""
+
+    def examine(trial: Trial) -> Evidence:
+        evidence = observe_all(trial, inequalities)
+        lever = np.linalg.norm(trial.omega(0) - trial.star)
+        if not evidence.undecided and trial.inner_error(0) * lever > 1e-6 * trial.energy(trial.omega(0), trial.star):
+            return evidence._replace(undecided="the inner solver's error is too large to test against")
+        return evidence
+
+    return examine
+
+
+def has_metric(method: Any) -> bool:
+    """A proximal point method: one matrix H for the whole chain of lemmas."""
+    return hasattr(method, "metric") and not hasattr(method, "matrices")
+
+
+def claim(function: Callable[[Any, int], Any]) -> Claim:
+    """Make a claim of your own from a function (run, k) -> (left, right) that should have left ≤ right.
+
+    It is checked at k = 0, …, 11. The first line of its docstring is its title. A third returned number
+    replaces the default tolerance.
+    """
+    name = function.__name__
+
+    def examine(trial: Trial) -> Evidence:
+        size = (1 + np.abs(trial.omega(0)).sum() + np.abs(trial.star).sum()) ** 2
+        observations = []
+        try:
+            for k in range(STEPS):
+                numbers = guarded(f"the claim {name}", lambda k=k: [float(side) for side in function(trial, k)])
+                if len(numbers) not in (2, 3) or np.isnan(numbers).any():
+                    raise MethodError(f"the claim {name} must return (left, right), but returned {numbers}")
+                default = 1e-9 * max(abs(numbers[0]), abs(numbers[1])) + 1e-12 * size
+                left, right, allowance = [*numbers, default][:3]
+                observations.append(Observation(inequality, k, left, right, allowance))
+        except Overflow:
+            return Evidence(observations, "the iterates overflowed", suspect=True)
+        return Evidence(observations)
+
+    inequality = Inequality(function, "", needs_saddle=True)
+    title = (inspect.getdoc(function) or name).splitlines()[0].rstrip(".")
+    return Claim(name, title, "the method's own claim", (inequality,), examiner=examine)

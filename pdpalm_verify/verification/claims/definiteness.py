@@ -1,0 +1,133 @@
+"""Propositions 3.1, 4.1 and 5.1: H is symmetric positive definite."""
+
+from typing import Any
+
+import numpy as np
+
+from pdpalm_kernels.compiling import Vector
+
+from ... import methods
+from ...methods.parameters import one_for_each, proximal_matrix
+from ...methods.python import is_compiled
+from .. import exact
+from ..run import Run
+from ..trial import Trial
+from .base import Claim, Evidence, Inequality, Sides, observe_all
+
+
+def unit_diagonal(run: Run, matrix: Any) -> Any:
+    """The essential part, scaled as H is to a unit diagonal. That keeps the eigenvalues' signs."""
+    part = np.ix_(run.essential, run.essential)
+    roots = np.sqrt(abs(run.H[part].diagonal()))
+    roots = np.where(roots > 0, roots, 1)
+    return matrix[part] / roots / roots[:, None]
+
+
+def smallest_eigenvalue(run: Run, matrix: Any) -> Any:
+    return np.linalg.eigvalsh(unit_diagonal(run, matrix + matrix.T) / 2)[0]
+
+
+def symmetric(run: Run, k: int) -> Sides:
+    return abs(unit_diagonal(run, run.H - run.H.T)).max(), 0.0
+
+
+def positive_definite(run: Run, k: int) -> Sides:
+    return 0.0, smallest_eigenvalue(run, run.H)
+
+
+def singular(run: Run, k: int) -> Sides:
+    return abs(smallest_eigenvalue(run, run.H)), 0.0
+
+
+def eigenvalue_allowance(trial: Trial, k: int) -> float:
+    """Weyl: rounding each entry moves an eigenvalue by at most the norm of those errors."""
+    sizes = np.abs(trial.H) + np.diag(trial.stiffness * (not hasattr(trial.method, "matrices")))
+    growth = np.linalg.cond(trial.M, "fro") if hasattr(trial.method, "matrices") else 1.0
+    return float(trial.roundoff * growth * np.linalg.norm(unit_diagonal(trial, sizes)))
+
+
+def _not_definite(run: Run) -> bool:
+    return not exact.is_definite(run.H[np.ix_(run.essential, run.essential)], strictly=True)
+
+
+SYMMETRIC = Inequality(
+    symmetric,
+    r"\max|H - H^T| \le 0",
+    eigenvalue_allowance,
+    steps=1,
+    fails_exactly=lambda r: (r.H != r.H.T).any(),
+)
+POSITIVE = Inequality(
+    positive_definite,
+    r"0 < \lambda_{\min}(H)",
+    eigenvalue_allowance,
+    steps=1,
+    strict=True,
+    fails_exactly=_not_definite,
+)
+SINGULAR = Inequality(
+    singular,
+    r"|\lambda_{\min}(H)| \le 0 \quad \text{without the rank condition}",
+    eigenvalue_allowance,
+    steps=1,
+)
+
+
+def _examine(trial: Trial) -> Evidence:
+    if isinstance(trial.method, methods.PartialPDPALM):
+        bare = trial.plain.blocks[trial.method._proximal_count(len(trial.plain.blocks)) :]
+        if any(exact.rank(block.A) < block.size for block in bare):
+            return observe_all(trial, [SYMMETRIC, SINGULAR])._replace(conditional=True)
+    return observe_all(trial, [SYMMETRIC, POSITIVE])
+
+
+DEFINITE = Claim(
+    "definite",
+    "H is positive definite",
+    "Propositions 3.1, 4.1, 5.1",
+    (SYMMETRIC, POSITIVE, SINGULAR),
+    lambda method: hasattr(method, "metric") or hasattr(method, "matrices"),
+    _examine,
+    condition="In Algorithm 3, exactly when every Aᵢ with i > p₁ has full column rank. Otherwise H is singular.",
+)
+
+
+def sum_of_squares(run: Trial, k: int, omega: Vector) -> Sides:
+    """The right side is built from β, τ and Q as they were passed, and never from `metric`."""
+    method, plain, lam = run.method, run.plain, omega[run.n :]
+    assert run.iteration
+    chosen = run.iteration.parameters
+    if isinstance(method, methods.SplitPDPALM):
+        columns, terms = plain.parts, method._proximal_terms(len(plain.parts))
+    else:
+        columns, terms = [slice(0, run.n)], [(method.tau, method.Q)]
+    total = 0.0
+    betas, defaults = (one_for_each(chosen[name], len(columns), name) for name in ("beta", "tau"))
+    for part, beta, default, (tau, Q) in zip(columns, betas, defaults, terms, strict=True):
+        x, image = omega[part], plain.A[:, part] @ omega[part]
+        if Q is None:
+            proximal = np.sum(np.multiply(default if tau is None else tau, x**2)) - beta * image @ image
+        else:
+            proximal = x @ proximal_matrix(Q, x.size, "Q").dot(x)
+        total += np.sum((lam / beta**0.5 - beta**0.5 * image) ** 2) + proximal
+    return abs(run.norm2(omega) - total), 0.0
+
+
+SUM_OF_SQUARES = Claim(
+    "sum-of-squares",
+    "ωᵀHω is a sum of squares",
+    "the proofs of Propositions 3.1, 4.1, 5.1",
+    (
+        Inequality(
+            sum_of_squares,
+            r"\left|\omega^T H \omega - \sum_i \|\lambda/\sqrt{\beta_i} - \sqrt{\beta_i} A_i x_i\|^2"
+            r" - \sum_i \|x_i\|_{Q_i}^2\right| \le 0",
+            lambda trial, k, omega: trial.roundoff * trial.energy(omega),
+            lambda trial, k: [trial.omega(0), *trial.random_points],
+            steps=1,
+        ),
+    ),
+    lambda method: (
+        is_compiled(method) and isinstance(method, methods.PDPALM | methods.SplitPDPALM) and method.dual_first
+    ),
+)

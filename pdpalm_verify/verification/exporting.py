@@ -1,0 +1,175 @@
+"""A counterexample as a NumPy script that stands alone, and as LaTeX for a referee report."""
+
+import pprint
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+
+from .cases import Case, exact_sentence
+
+_SCRIPT = '''\
+"""A counterexample. Run it with Python and NumPy: it exits with 1 while the inequality fails."""
+
+import numpy as np
+{definitions}
+
+
+INSTANCE = {instance}
+STEP = {step}
+ALLOWANCE = {allowance!r}  # What rounding could explain.
+method = {method}
+
+start, star = (np.array(INSTANCE[x] + INSTANCE[lam]) for x, lam in [("x0", "lam0"), ("x_star", "lam_star")])
+run = Run(method, PlainProblem(INSTANCE), start, star)
+left, right, *_ = {sides}(run, STEP{probe})
+violated = not left {test}
+print({title!r})
+print(f"step {{STEP}}: left side {{left:.10g}}, right side {{right:.10g}}:", "violated" if violated else "holds")
+raise SystemExit(int(violated))
+'''
+
+
+def _require_counterexample(case: Case) -> None:
+    if case["state"] != "violated":
+        raise ValueError("only a counterexample can be exported, and this case does not violate its claim")
+
+
+def as_script(case: Case) -> str:
+    _require_counterexample(case)
+    if "missing" in case["script"]:
+        raise ValueError(f"no stand-alone script can be written: {case['script']['missing']}")
+    return _SCRIPT.format(
+        definitions=case["script"]["definitions"].replace("import numpy as np\n", ""),
+        instance=pprint.pformat(case["instance"], width=100, sort_dicts=False),
+        step=int(case["step"]),
+        allowance=float(case["allowance"]),
+        method=case["script"]["method"],
+        sides=case["inequality"]["name"],
+        probe="" if case["omega"] is None else f", np.array({case['omega']!r})",
+        test="< right - ALLOWANCE" if case["inequality"]["strict"] else "<= right + ALLOWANCE",
+        title=f"{case['claim']['title']} ({case['method']['name']})",
+    )
+
+
+_TEXT = {character: "\\" + character for character in "#$%&_{}"} | {
+    "\\": r"\textbackslash{}",
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+    "–": "--",
+    "ω": r"$\omega$",
+    "Ω": r"$\Omega$",
+    "λ": r"$\lambda$",
+    "∈": r"$\in$",
+    "ᵀ": r"$^T$",
+}
+
+
+def _text(words: str) -> str:
+    """Users' text stays text, and pdfLaTeX gets no character that it lacks."""
+    return "".join(_TEXT.get(c, c if " " <= c <= "\xff" else "?") for c in words)
+
+
+def latex_number(value: Any) -> str:
+    number = float(value)
+    if np.isinf(number):
+        return r"\infty" if number > 0 else r"-\infty"
+    fraction = Fraction(number)
+    if fraction.denominator == 1 and abs(number) < 1e7:
+        return str(fraction)
+    if fraction.denominator <= 4096 and abs(fraction.numerator) < 1e5:
+        return rf"{'-' * (number < 0)}\frac{{{abs(fraction.numerator)}}}{{{fraction.denominator}}}"
+    mantissa, _, exponent = f"{number:.10g}".partition("e")
+    return mantissa + (rf" \cdot 10^{{{int(exponent)}}}" if exponent else "")
+
+
+def latex_value(value: Any) -> str:
+    if isinstance(value, dict) and "array" in value:
+        return latex_value(value["array"])
+    if isinstance(value, list):
+        if value and all(isinstance(row, list) and len(row) == len(value[0]) for row in value):
+            rows = (" & ".join(map(latex_value, row)) for row in value)
+            return r"\begin{pmatrix} " + r" \\ ".join(rows) + r" \end{pmatrix}"
+        return "(" + ", ".join(map(latex_value, value)) + ")"
+    if (isinstance(value, int | float) and not isinstance(value, bool)) or value in ("inf", "-inf"):
+        return latex_number(value)
+    return rf"\text{{{_text(str(value))}}}"
+
+
+FORMULAS = {
+    "Zero": "0",
+    "Linear": "c^T x",
+    "L1": r"\sum_j w_j |x_j|",
+    "SquaredDistance": r"\frac{w}{2} \|x - c\|^2",
+    "Quadratic": r"\frac{1}{2} x^T P x + q^T x",
+    "ElasticNet": r"\sum_j \ell_{1,j} |x_j| + \frac{\ell_2}{2} \|x\|^2",
+    "Huber": r"\sum_j w_j \, \mathrm{huber}_\delta(x_j)",
+    "Hinge": r"\sum_j w_j \max(0, 1 - x_j)",
+    "L2Norm": r"w \|x\|_2",
+    "GroupL2": r"\sum_g w_g \|x_g\|_2",
+    "LInf": r"w \|x\|_\infty",
+    "NuclearNorm": r"w \|\mathrm{mat}(x)\|_*",
+    "Box": r"\{l \le x \le u\}",
+    "NonNegative": r"\{x \ge 0\}",
+    "L2Ball": r"\{\|x - z\|_2 \le r\}",
+    "L1Ball": r"\{\|x\|_1 \le r\}",
+    "Simplex": r"\{x \ge 0, \sum_j x_j = s\}",
+}
+SYMBOLS = {
+    "weight": "w",
+    "l1": r"\ell_1",
+    "l2": r"\ell_2",
+    "delta": r"\delta",
+    "lower": "l",
+    "upper": "u",
+    "radius": "r",
+    "center": "z",
+    "total": "s",
+    "groups": r"\text{groups (from 0)}",
+    "shape": r"\text{shape}",
+}
+RELATIONS = {"==": "=", ">=": r"\ge", "<=": r"\le"}
+
+
+def instance_lines(instance: dict[str, Any]) -> list[str]:
+    """The problem, its saddle point and the start, as short LaTeX equations."""
+
+    def defined(symbol: str, named: dict[str, Any]) -> list[str]:
+        values = (f"{SYMBOLS.get(key, key)} = {latex_value(item)}" for key, item in named.items() if key != "name")
+        return [f"{symbol} = {FORMULAS[named['name']]}", *values]
+
+    lines = []
+    for i, block in enumerate(instance["blocks"], 1):
+        lines += [*defined(rf"\theta_{i}(x)", block["function"]), f"A_{i} = {latex_value(block['A'])}"]
+        lines += defined(f"X_{i}", block["domain"]) if block["domain"] else []
+    lines += [f"b = {latex_value(instance['b'])}"]
+    if set(instance["sense"]) != {"=="}:
+        lines += [rf"\text{{rows: }} ({', '.join(RELATIONS[sense] for sense in instance['sense'])})"]
+    points = {"x^*": "x_star", r"\lambda^*": "lam_star", "x^0": "x0", r"\lambda^0": "lam0"}
+    return lines + [f"{symbol} = {latex_value(instance[key])}" for symbol, key in points.items()]
+
+
+def as_latex(case: Case) -> str:
+    """A paragraph that needs only amsmath."""
+    _require_counterexample(case)
+    parameters = case["method"]["settings"] | case["instance"]["parameters"]
+    lines = instance_lines(case["instance"])
+    lines += [rf"\text{{{_text(name)}}} = {latex_value(v)}" for name, v in parameters.items() if v is not None]
+    rows = [r", \quad ".join(lines[i : i + 2]) for i in range(0, len(lines), 2)]
+    inequality = case["inequality"]["latex"] or r"\text{left side} \le \text{right side}"
+    probe = "" if case["omega"] is None else rf" and $\omega = {latex_value(case['omega'])}$"
+    return "\n".join(
+        [
+            rf"\paragraph{{Counterexample for {_text(case['method']['name'])}.}}",
+            r"Minimize $\sum_i \theta_i(x_i)$ subject to $\sum_i A_i x_i = b$ (or the relations given), where",
+            "\\begin{gather*}\n" + ", \\\\\n".join(rows) + ".\n\\end{gather*}",
+            f"The claim ``{_text(case['claim']['title'])}'' requires",
+            rf"\[ {inequality}. \]",
+            f"At step ${int(case['step'])}${probe}, the left side is ${latex_number(case['left'])}$ "
+            f"and the right side is ${latex_number(case['right'])}$.",
+            _text(exact_sentence(case["exact"])),
+            "",
+        ]
+    )

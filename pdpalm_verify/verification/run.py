@@ -1,0 +1,118 @@
+"""A method's run on one instance, in the notation of the theorems. It works on floats and on fractions."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+
+class Run:
+    """What a claim sees: `omega(k)`, `x(k)`, `lam(k)`, the saddle point `star`, `H`, `theta`, `F`, `norm2`."""
+
+    def __init__(self, method: Any, problem: Any, start: Any, star: Any) -> None:
+        self.method, self.problem, self.plain, self.star = method, problem, problem, star
+        self.n = problem.n
+        self._points = [start]
+        self._predictions: dict[int, Any] = {}
+
+    def omega(self, k: int) -> Any:
+        while len(self._points) <= k:
+            self._points.append(self._next())
+        return self._points[k]
+
+    def x(self, k: int) -> Any:
+        return self.omega(k)[: self.n]
+
+    def lam(self, k: int) -> Any:
+        return self.omega(k)[self.n :]
+
+    def _call(self, step: Any, omega: Any) -> Any:
+        return np.concatenate(step(self.problem, omega[: self.n].copy(), omega[self.n :].copy()))
+
+    def _matrix(self, name: str) -> Any:
+        return getattr(self.method, name)(self.problem)
+
+    def _next(self) -> Any:
+        k = len(self._points) - 1
+        return self.apply(self._points[k]) if hasattr(self.method, "step") else self.corrected(k)
+
+    def apply(self, omega: Any) -> Any:
+        """One step from any point."""
+        if hasattr(self.method, "step"):
+            return self._call(self.method.step, omega)
+        return omega - self.M @ (omega - self._call(self.method.predict, omega))
+
+    def predicted(self, k: int) -> Any:
+        if k not in self._predictions:
+            self._predictions[k] = self._call(self.method.predict, self.omega(k))
+        return self._predictions[k]
+
+    def corrected(self, k: int) -> Any:
+        return self.omega(k) - self.M @ (self.omega(k) - self.predicted(k))
+
+    def average(self, t: int) -> Any:
+        """(3.12): the mean of ω¹, …, ωᵗ⁺¹, unless the method defines `average([ω⁰, …, ωᵗ⁺¹])`."""
+        points = [self.omega(k) for k in range(t + 2)]
+        return self.method.average(points) if hasattr(self.method, "average") else sum(points[1:]) / (t + 1)
+
+    @cached_property
+    def essential(self) -> Any:
+        """The coordinates of ω that the metric sees."""
+        every = np.arange(self.star.size)
+        return every[self.method.essential(self.problem)] if hasattr(self.method, "essential") else every
+
+    def _embedded(self, matrix: Any, elsewhere: int = 0) -> Any:
+        """A matrix on the essential coordinates as one on all of ω."""
+        zero = 0 * self.star
+        if len(matrix) == zero.size:
+            return matrix + zero
+        full = np.diag(zero + elsewhere) + zero
+        full[np.ix_(self.essential, self.essential)] = matrix + zero[self.essential]
+        return full
+
+    @cached_property
+    def Q(self) -> Any:
+        return self._embedded(self._matrix("matrices")[0])
+
+    @cached_property
+    def M(self) -> Any:
+        return self._embedded(self._matrix("matrices")[1], elsewhere=1)
+
+    @cached_property
+    def H(self) -> Any:
+        if hasattr(self.method, "matrices"):
+            return np.linalg.solve(self.M.T, self.Q.T).T
+        return self._embedded(self._matrix("metric"))
+
+    @cached_property
+    def G(self) -> Any:
+        return self.Q.T + self.Q - self.M.T @ self.H @ self.M
+
+    def theta(self, omega: Any) -> Any:
+        return self.plain.objective(omega[: self.n])
+
+    def F(self, omega: Any) -> Any:
+        A = self.plain.A
+        return np.concatenate([-(omega[self.n :] @ A), A @ omega[: self.n] - self.plain.b])
+
+    def norm2(self, v: Any) -> Any:
+        """‖v‖²_H."""
+        return v @ self.H @ v
+
+    @cached_property
+    def units(self) -> Any:
+        """Multiplies ω into the variables of the same problem with each row's largest entry 1."""
+        rows = abs(self.plain.A).max(axis=1)
+        return np.concatenate([0 * self.star[: self.n] + 1, np.where(rows > 0, rows, 1)])
+
+    def residual(self, omega: Any) -> Any:
+        """How far one unit proximal gradient step moves ω, relative to ω*: 0 exactly at saddle points."""
+        moved = omega - self.plain.descend(omega, self.F(omega), 1 / self.units**2)
+        return abs(self.units * moved).max() / (1 + abs(self.units * self.star).max())
+
+    @cached_property
+    def linear_part(self) -> Any:
+        """T, if the step is ω ↦ Tω + c. Far-off probes make the rounding of c negligible."""
+        zero, far = 0 * self.star, 2**40
+        shift = self.apply(zero)
+        return np.stack([self.apply(zero + far * unit) - shift for unit in np.eye(zero.size)], axis=1) / far
