@@ -12,7 +12,7 @@ from .intrinsics import call, call_bound
 from .routines import Address
 from .vectors import add_multiple, clip, copy, fill
 
-ROUNDING = 2.0**-52
+ROUNDING = 2.0**-50  # A few units in the last place: below that, steps only dither.
 
 
 @kernel

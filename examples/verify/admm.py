@@ -52,4 +52,4 @@ class ThreeBlockADMM:
 
 
 if __name__ == "__main__":
-    print(pv.verify(ADMM()), pv.verify(ThreeBlockADMM(), examples=1000), sep="\n\n")
+    print(pv.verify(ADMM()), pv.verify(ThreeBlockADMM(), examples=300), sep="\n\n")

@@ -5,12 +5,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from . import exact
-from .claims.base import STEPS, Observation
+from .claims.base import Observation
 from .instances import Instance
 from .parameters import configured
 from .plain import PlainProblem
 from .run import Run
-from .trial import Trial
+from .trial import STEPS, Trial
 
 
 class Confirmation(NamedTuple):

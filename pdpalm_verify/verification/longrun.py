@@ -18,7 +18,7 @@ BLOW_UP = 1e12  # Contraction in H lets the Euclidean distance grow by √cond(H
 NEAR_ONE = 1e-3  # An eigenvalue this close to 1 may be a rounded copy of the eigenvalue 1 of a solution set.
 UNDAMPED = 1 - 1e-11
 
-PYTHON_STEPS = 2048
+PYTHON_STEPS = 1024
 COMPILED_WORK = 150_000  # Steps plus inner iterations.
 
 

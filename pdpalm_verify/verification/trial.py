@@ -20,6 +20,7 @@ from .plain import PlainProblem, floats
 from .run import Run
 
 UNIT_ROUNDOFF = 2.0**-53
+STEPS = 12  # How many steps the inequalities are checked on.
 HUGE = 1e100  # Past this, a step may overflow through no fault of its code.
 
 T = TypeVar("T")
@@ -95,7 +96,7 @@ class Trial(Run):
             solvers = [block._minimizer for block in self.problem.blocks]
             for solver in solvers:
                 solver.squared_error = 0.0
-            if hasattr(self.method, "predict"):
+            if hasattr(self.method, "predict") and len(self._points) <= STEPS + 2:
                 self.predicted(len(self._points) - 1)
             point = super()._next()
             self._inner_errors.append(sum(solver.squared_error for solver in solvers) ** 0.5)

@@ -11,9 +11,8 @@ from pdpalm_kernels.compiling import Vector
 
 from ...methods.python import MethodError
 from ..run import Run
-from ..trial import Overflow, Trial, guarded
+from ..trial import STEPS, Overflow, Trial, guarded
 
-STEPS = 12
 Sides = tuple[Any, Any]
 
 

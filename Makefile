@@ -1,0 +1,31 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN = $(VENV)/bin
+
+.PHONY: verify test lint bench soak
+
+verify: $(VENV)/installed-dev
+	$(BIN)/pytest -q properties/
+
+test: lint
+	$(BIN)/pytest -q -n 2 tests/
+	$(BIN)/pytest -q properties/
+
+# mypy knows kernels/ by its installed name only through a link.
+lint: $(VENV)/installed-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	mkdir -p build/mypy && ln -sfn ../../kernels build/mypy/pdpalm_kernels
+	MYPYPATH=build/mypy $(BIN)/mypy
+
+bench: $(VENV)/installed-dev $(VENV)/installed-bench
+	$(BIN)/pytest -q tests/benchmarks/ --benchmark-enable
+
+# More than 20,000 instances, to look for false alarms.
+soak: $(VENV)/installed-dev
+	$(BIN)/pytest -q properties/ --examples 2200 --seed 1
+
+$(VENV)/installed-%: pyproject.toml
+	test -x $(BIN)/python || $(PYTHON) -m venv $(VENV)
+	$(BIN)/python -m pip install -q -e ".[$*]"
+	touch $@

@@ -1,0 +1,55 @@
+"""The audit's page, from a partial pytest run and a quick reproduction."""
+
+import json
+import shutil
+import subprocess
+import sys
+
+import pytest
+from support import ROOT
+
+from pdpalm_verify.cli import main
+
+
+def run_properties(folder, *arguments, cwd=ROOT):
+    command = [sys.executable, "-m", "pytest", "-q", "--examples=6", "--jobs=1", f"--reports={folder}", *arguments]
+    done = subprocess.run(command, cwd=cwd, capture_output=True, text=True)
+    return done, json.loads((folder / "results.json").read_text())
+
+
+def test_the_page_is_whole_honest_and_fits_a_phone(tmp_path, browser_page):
+    chosen = "(Algorithm and (contraction or definite or ergodic)) or dual-step"
+    done, results = run_properties(tmp_path, "properties", "-k", chosen)
+    assert done.returncode == 0, done.stdout
+    verdicts = {claim["id"]: claim["verdict"] for claim in results["claims"]}
+    assert (verdicts["contraction"], verdicts["agreement"]) == ("inconclusive", "not run")
+
+    assert main(["reproduce", "--quick", "--out", str(tmp_path)]) == 0
+    experiments = json.loads((tmp_path / "experiments.json").read_text())
+    assert all(row["cells"][2]["printed"]["diverged"] == 2 for row in experiments["table_2"]["rows"])
+    assert all(cell["tuned"]["steps"] for row in experiments["table_1"]["rows"] for cell in row["cells"])
+
+    assert (tmp_path / "index.html").stat().st_size < 3e6
+    browser_page.set_viewport_size({"width": 360, "height": 740})
+    browser_page.goto((tmp_path / "index.html").as_uri())
+    headings = browser_page.locator("h2").all_inner_texts()
+    assert headings[:6] == ["Verdicts", "Claims", "Errata", "Mutants", "Experiments", "Benchmarks"]
+    assert browser_page.evaluate("document.documentElement.scrollWidth") <= 360
+    assert browser_page.evaluate("[...document.images].filter(image => image.naturalWidth > 0).length") > 12
+    assert browser_page.evaluate("document.querySelector('math mfrac').getBoundingClientRect().height") > 20
+    text = browser_page.inner_text("main")
+    assert all(phrase in text for phrase in ("not a proof", "diverged", "4, 20, 100, 596", "pdpalm replay cases/"))
+    assert browser_page.pdf().startswith(b"%PDF")
+
+
+@pytest.mark.parametrize("workers", [[], ["-n2"]])
+def test_a_failing_run_still_writes_its_report(tmp_path, workers):
+    for name in ("conftest.py", "properties/conftest.py", "properties/test_contraction.py"):
+        (tmp_path / name).parent.mkdir(exist_ok=True)
+        shutil.copy(ROOT / name, tmp_path / name)
+    with (tmp_path / "properties/test_contraction.py").open("a") as file:
+        file.write("\nimport pdpalm_verify as pv\npv.PenaltyALM.metric = lambda s, p: -pv.PDPALM.metric(s, p)\n")
+    done, results = run_properties(tmp_path / "out", "properties", "-k", "penalty", *workers, cwd=tmp_path)
+    assert done.returncode == 1, done.stdout
+    assert [claim["id"] for claim in results["claims"] if claim["verdict"] != "not run"] == ["contraction"]
+    assert "refuted" in (tmp_path / "out" / "index.html").read_text()
