@@ -64,14 +64,20 @@ def dense_dots(lines: Table, scale: float, v: Vector, out: Vector) -> None:
 
 @kernel
 def dense_combination(lines: Table, scale: float, v: Vector, out: Vector) -> None:
+    partial_combination(lines, 0, scale, v, out)
+
+
+@kernel
+def partial_combination(lines: Table, first: int, scale: float, v: Vector, out: Vector) -> None:
+    """The entries of the combination from `first` on."""
     fill(0.0, out)
     grouped = v.size - v.size % 4
     for j in range(0, grouped, 4):
         if v[j] != 0 or v[j + 1] != 0 or v[j + 2] != 0 or v[j + 3] != 0:
             weights = (scale * v[j], scale * v[j + 1], scale * v[j + 2], scale * v[j + 3])
-            add_four(lines[j], lines[j + 1], lines[j + 2], lines[j + 3], weights, out)
+            add_four(lines[j, first:], lines[j + 1, first:], lines[j + 2, first:], lines[j + 3, first:], weights, out)
     for j in range(grouped, v.size):
-        add_multiple(scale * v[j], lines[j], out)
+        add_multiple(scale * v[j], lines[j, first:], out)
 
 
 @kernel

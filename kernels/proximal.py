@@ -1,4 +1,4 @@
-"""Proximal maps and projections that couple their coordinates."""
+"""Proximal maps and projections that couple their coordinates. `step` is an array so that it can change."""
 
 from typing import NamedTuple
 
@@ -11,15 +11,15 @@ from .vectors import add_multiple, clip, copy, dot, fill
 
 
 @kernel
-def group_shrink(members: Indices, starts: Indices, thresholds: Vector, v: Vector, out: Vector) -> None:
+def group_shrink(members: Indices, starts: Indices, weights: Vector, step: Vector, v: Vector, out: Vector) -> None:
     """The prox of a sum of Euclidean norms over disjoint groups."""
     copy(v, out)
-    for group in range(thresholds.size):
+    for group in range(weights.size):
         squares = 0.0
         for k in range(starts[group], starts[group + 1]):
             squares += v[members[k]] ** 2
-        length = squares**0.5
-        factor = 0.0 if length <= thresholds[group] else 1.0 - thresholds[group] / length
+        length, threshold = squares**0.5, step[0] * weights[group]
+        factor = 0.0 if length <= threshold else 1.0 - threshold / length
         for k in range(starts[group], starts[group + 1]):
             out[members[k]] *= factor
 
@@ -65,11 +65,11 @@ def project_l1_ball(radius: float, v: Vector, out: Vector) -> None:
 
 
 @kernel
-def clip_peaks(volume: float, v: Vector, out: Vector) -> None:
-    """The prox of volume·‖·‖∞."""
+def clip_peaks(weight: float, step: Vector, v: Vector, out: Vector) -> None:
+    """The prox of weight·‖·‖∞."""
     for j in range(out.size):
         out[j] = abs(v[j])
-    level = max(water_level(out, volume), 0.0)
+    level = max(water_level(out, step[0] * weight), 0.0)
     for j in range(out.size):
         out[j] = clip(v[j], -level, level)
 
@@ -97,8 +97,9 @@ class SvdSpace(NamedTuple):
 
 
 @kernel
-def shrink_singular_values(space: SvdSpace, job: Indices, threshold: float, v: Vector, out: Vector) -> None:
-    """The prox of threshold·(nuclear norm)."""
+def shrink_singular_values(space: SvdSpace, job: Indices, weight: float, step: Vector, v: Vector, out: Vector) -> None:
+    """The prox of weight·(nuclear norm)."""
+    threshold = step[0] * weight
     rows, rank = space.left.shape
     columns = space.right.shape[1]
     if not dot(v, v) < np.inf:
@@ -113,5 +114,5 @@ def shrink_singular_values(space: SvdSpace, job: Indices, threshold: float, v: V
     for i in range(rows):
         for k in range(rank):
             if space.values[k] > threshold:
-                weight = (space.values[k] - threshold) * space.left[i, k]
-                add_multiple(weight, space.right[k], out[i * columns : (i + 1) * columns])
+                share = (space.values[k] - threshold) * space.left[i, k]
+                add_multiple(share, space.right[k], out[i * columns : (i + 1) * columns])

@@ -5,6 +5,7 @@ serves every mix of matrices and functions, stays cacheable, and compiles only t
 """
 
 import ctypes
+import math
 import struct
 import threading
 from collections.abc import Callable, Generator, Sequence
@@ -118,9 +119,15 @@ def fortran_address(name: str) -> Address:
     return int(get_cython_function_address(f"scipy.linalg.cython_{library}", name))
 
 
-def aligned_zeros(shape: Sequence[int], dtype: type = np.float64) -> np.ndarray:
-    """Zeros that start on a cache line, so that no vector load straddles two."""
-    size = int(np.prod(shape)) * np.dtype(dtype).itemsize
-    raw = np.zeros(size + 64, dtype=np.uint8)
-    start = -raw.ctypes.data % 64
-    return raw[start : start + size].view(dtype).reshape(shape)
+def aligned_empty(shape: Sequence[int]) -> np.ndarray:
+    """An array that starts on a cache line, so that no vector load straddles two."""
+    size = math.prod(shape)
+    raw = np.empty(size + 8)
+    start = -data_address(raw) % 64 // 8
+    return raw[start : start + size].reshape(shape)
+
+
+def aligned_zeros(shape: Sequence[int]) -> np.ndarray:
+    array = aligned_empty(shape)
+    array.fill(0.0)
+    return array

@@ -1,6 +1,6 @@
-"""The three ways to replace x by the minimizer of θ(z) − ⟨g, z⟩ + ½‖z − x‖²_M.
+"""The ways to replace x by the minimizer of θ(z) − ⟨g, z⟩ + ½‖z − x‖²_M.
 
-Each returns ‖e‖², where e is the error it leaves in the optimality condition: 0 for the two direct ways.
+Each returns ‖e‖², where e is the error it leaves in the optimality condition: 0 for the direct ways.
 """
 
 from typing import NamedTuple
@@ -19,6 +19,15 @@ ROUNDING = 2.0**-50  # A few units in the last place: below that, steps only dit
 def by_prox(prox: Address, steps: Vector, work: Vector, g: Vector, x: Vector) -> None:
     for j in range(x.size):
         work[j] = x[j] + steps[j] * g[j]
+    call(prox, work, x)
+
+
+@kernel
+def by_gradient_and_prox(hessian: Address, prox: Address, steps: Vector, work: Vector, g: Vector, x: Vector) -> None:
+    """Exact for M = diag(1/steps) − P, which cancels θ's Hessian P."""
+    call(hessian, x, work)
+    for j in range(x.size):
+        work[j] = x[j] + steps[j] * (g[j] - work[j])
     call(prox, work, x)
 
 

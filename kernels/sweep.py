@@ -30,13 +30,13 @@ class Sweep(NamedTuple):
 
 @kernel
 def wake_columns(sweep: Sweep, mu: Vector) -> int:
-    """Charge μ's move to every margin, and list the columns that have none left."""
+    """Charge μ's move to every margin, and list the columns that have none left or are not at zero."""
     travelled = catch_up(mu, sweep.last_mu)
     count = 0
     for j in range(sweep.x.size):
         sweep.margins[j] -= travelled
         sweep.awake[np.uint64(count)] = j
-        count += not sweep.margins[j] > 0
+        count += (sweep.x[j] != 0) | (not sweep.margins[j] > 0)
     return count
 
 

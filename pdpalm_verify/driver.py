@@ -9,8 +9,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pdpalm_kernels.compiling import Vector
+from pdpalm_kernels.team import Team
 
 from . import inputs
+from .automatic import Automatic
 from .kkt import KKT, Residuals
 from .linalg import norm
 from .methods import Method, SplitPDPALM
@@ -19,10 +21,10 @@ from .methods.python import PythonMethod, is_compiled
 from .methods.running import Checkpoint, Request
 from .problem import Problem
 from .result import Progress, Result, Status
-from .runtime import OutOfTime
+from .runtime import OutOfTime, Runtime
 
 HISTORY = ("iteration", "objective", "primal", "dual", "gap", "step", "seconds")
-DEFAULT_MAX_ITER = 100_000
+NAMED_STEPS, MOST_STEPS = 100_000, 2_000_000
 
 
 def solve(
@@ -52,7 +54,7 @@ def solve(
     stop : "kkt" or "step"
         "step" is the paper's rule: no block of x, nor λ, moved by `tol` or more.
     max_iter : int, optional
-        Left out, a named method takes at most 100,000 steps.
+        Left out, a named method takes at most 100,000 steps, and the default solver 2,000,000.
     time_limit : float, optional
         Seconds.
     history : bool
@@ -64,7 +66,8 @@ def solve(
     """
     started = time.perf_counter()
     x, lam = starting_point(problem, x0, lam0)
-    method = SplitPDPALM() if method is None else _checked(method)
+    # The step rule belongs to the paper's iteration, so asking for it selects that.
+    method = _checked(method) if method is not None else SplitPDPALM() if stop == "step" else None
     if stop not in ("kkt", "step"):
         raise ValueError(f'stop must be "kkt" or "step", not {stop!r}')
     if not (callback is None or callable(callback)):
@@ -73,16 +76,16 @@ def solve(
     request = Request(
         tol=inputs.nonnegative(tol, "tol"),
         stop=stop,
-        max_iter=DEFAULT_MAX_ITER if max_iter is None else inputs.count(max_iter, "max_iter"),
+        max_iter=inputs.count(max_iter, "max_iter") if max_iter is not None else NAMED_STEPS if method else MOST_STEPS,
         every=every if history or callback else None,
     )
     deadline = math.inf if time_limit is None else started + inputs.nonnegative(time_limit, "time_limit")
-    runtime = method._runtime(problem, deadline)
+    runtime = method._runtime(problem, deadline) if method else Runtime(Team(problem._matrix.entries), deadline)
     judge = _Judge(problem, request, Checkpoint(0, x, lam), started, history, callback)
     parameters: dict[str, Any] = {}
     try:
         runtime.team.wake()
-        run = method._start(problem, x, lam, runtime)
+        run = (method._start if method else Automatic)(problem, x, lam, runtime)
         parameters = run.parameters
         checkpoints = run.checkpoints(request)
         status = Status.ITERATION_LIMIT if request.max_iter == 0 else None
@@ -95,7 +98,7 @@ def solve(
         status = Status.INTERRUPTED
     finally:
         runtime.team.dismiss()
-    return judge.conclude(status, method.name, parameters)
+    return judge.conclude(status, (method or Automatic).name, parameters)
 
 
 def iterates(

@@ -66,13 +66,21 @@ class Subproblem(NamedTuple):
 
 def subproblem(term: Proximable, metric: Metric, runtime: Runtime, bend: Routine | None = None) -> Subproblem:
     """`bend` is a further part of the gradient, as a map of z − x, that only ever lowers the curvature."""
-    n, steps = term.size, metric.steps
+    steps = metric.steps
     if bend is None:
         if steps is not None and term.hessian is None and (term.table is not None or np.ptp(steps) == 0):
-            return Subproblem(bind(kernels.by_prox, term.prox(steps), steps, np.empty(n)), "prox")
+            return explicit_subproblem(term, steps)
         if solve := _factored(term, metric):
             return Subproblem(solve, "factored")
     return Subproblem(_inner(term, metric, runtime, bend), "inner")
+
+
+def explicit_subproblem(term: Proximable, steps: Vector) -> Subproblem:
+    """One prox, for M = diag(1/steps) less θ's Hessian. The steps are read each time it runs."""
+    rest = term.prox(steps), steps, np.empty(term.size)
+    if term.hessian:
+        return Subproblem(bind(kernels.by_gradient_and_prox, term.hessian.forward(), *rest), "prox")
+    return Subproblem(bind(kernels.by_prox, *rest), "prox")
 
 
 class Minimizer:

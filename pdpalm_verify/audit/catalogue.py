@@ -38,7 +38,7 @@ MUTANTS = (
     Mutant("lost-columns", "The last columns of a sweep are left out of Ax.",
            SWEEP, "awake[added:queued]", "awake[added : queued - 1]", SplitPDPALM),
     Mutant("group-threshold", "The group threshold is 1% too small.",
-           PROXIMAL, "1.0 - thresholds[group] / length", "1.0 - 0.99 * thresholds[group] / length"),
+           PROXIMAL, "1.0 - threshold / length", "1.0 - 0.99 * threshold / length"),
     Mutant("unfinished-simplex", "The search for the simplex's level stops after one round.",
            PROXIMAL, "        level = (total - volume) / count", "        return (total - volume) / count"),
     Mutant("wrong-adjoint", "Aᵀλ drops the last entry of a sparse column.",

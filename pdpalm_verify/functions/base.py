@@ -63,7 +63,8 @@ class Coupled(Function):
         """Raise if the function cannot take this many variables."""
 
     @abstractmethod
-    def prox_routine(self, size: int, step: float) -> Routine: ...
+    def prox_routine(self, size: int, step: Vector) -> Routine:
+        """The routine reads step[0] each time it runs."""
 
 
 class Domain(Described, ABC):
@@ -71,6 +72,10 @@ class Domain(Described, ABC):
 
     @abstractmethod
     def projection(self, size: int) -> Routine: ...
+
+    @abstractmethod
+    def support(self, g: Vector) -> float:
+        """The supremum of ⟨g, x⟩ over the set."""
 
     @abstractmethod
     def extent(self, size: int) -> float:

@@ -33,8 +33,8 @@ class Custom(Coupled):
     def value(self, x: Vector) -> float:
         return float(self._value(x.copy()))
 
-    def prox_routine(self, size: int, step: float) -> Routine:
-        return python_map(lambda v: self._prox(v, step), "prox", size, size)
+    def prox_routine(self, size: int, step: Vector) -> Routine:
+        return python_map(lambda v: self._prox(v, float(step[0])), "prox", size, size)
 
     def arguments(self) -> dict[str, object]:
         return {"prox": self._prox, "value": self._value}

@@ -25,8 +25,8 @@ class L2Norm(Coupled):
     def value(self, x: Vector) -> float:
         return self.weight * norm(x)
 
-    def prox_routine(self, size: int, step: float) -> Routine:
-        return bind(proximal.group_shrink, np.arange(size), offsets_of([size]), np.array([step * self.weight]))
+    def prox_routine(self, size: int, step: Vector) -> Routine:
+        return bind(proximal.group_shrink, np.arange(size), offsets_of([size]), np.array([self.weight]), step)
 
 
 class GroupL2(Coupled):
@@ -59,9 +59,9 @@ class GroupL2(Coupled):
         labels = np.repeat(np.arange(len(self.groups)), self._sizes)
         return float(np.sum(self.weight * np.sqrt(np.bincount(labels, x[self._members] ** 2, len(self.groups)))))
 
-    def prox_routine(self, size: int, step: float) -> Routine:
-        thresholds = step * self.weight * np.ones(len(self.groups))
-        return bind(proximal.group_shrink, self._members, offsets_of(self._sizes), thresholds)
+    def prox_routine(self, size: int, step: Vector) -> Routine:
+        weights = self.weight * np.ones(len(self.groups))
+        return bind(proximal.group_shrink, self._members, offsets_of(self._sizes), weights, step)
 
 
 class LInf(Coupled):
@@ -73,8 +73,8 @@ class LInf(Coupled):
     def value(self, x: Vector) -> float:
         return self.weight * float(np.abs(x).max())
 
-    def prox_routine(self, size: int, step: float) -> Routine:
-        return bind(proximal.clip_peaks, step * self.weight)
+    def prox_routine(self, size: int, step: Vector) -> Routine:
+        return bind(proximal.clip_peaks, self.weight, step)
 
 
 class NuclearNorm(Coupled):
@@ -97,7 +97,7 @@ class NuclearNorm(Coupled):
             return np.nan
         return self.weight * float(np.linalg.svd(x.reshape(self.shape), compute_uv=False).sum())
 
-    def prox_routine(self, size: int, step: float) -> Routine:
+    def prox_routine(self, size: int, step: Vector) -> Routine:
         (rows, columns), rank = self.shape, min(self.shape)
         space = proximal.SvdSpace(
             dgesdd=fortran_address("dgesdd"),
@@ -110,4 +110,4 @@ class NuclearNorm(Coupled):
             info=np.zeros(1, dtype=np.int32),
         )
         economy = np.array([ord("S")], dtype=np.uint8)
-        return bind(proximal.shrink_singular_values, space, economy, step * self.weight)
+        return bind(proximal.shrink_singular_values, space, economy, self.weight, step)

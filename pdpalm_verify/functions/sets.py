@@ -34,6 +34,10 @@ class Box(Domain):
         table[LOWER], table[UPPER] = self.bounds(size)
         return bind(separable_prox, table, np.ones(size))
 
+    def support(self, g: Vector) -> float:
+        lower, upper = self.bounds(g.size)
+        return float(g[g > 0] @ upper[g > 0] + g[g < 0] @ lower[g < 0])
+
     def extent(self, size: int) -> float:
         return norm(np.clip(0.0, *self.bounds(size)))
 
@@ -55,6 +59,9 @@ class L2Ball(Domain):
     def projection(self, size: int) -> Routine:
         return bind(proximal.project_l2_ball, spread(self.center, "center", size), self.radius)
 
+    def support(self, g: Vector) -> float:
+        return float(np.sum(g * self.center)) + self.radius * norm(g)
+
     def extent(self, size: int) -> float:
         return self.radius + norm(spread(self.center, "center", size))
 
@@ -68,6 +75,9 @@ class L1Ball(Domain):
     def projection(self, size: int) -> Routine:
         return bind(proximal.project_l1_ball, self.radius)
 
+    def support(self, g: Vector) -> float:
+        return self.radius * float(np.abs(g).max())
+
     def extent(self, size: int) -> float:
         return self.radius / size**0.5
 
@@ -80,6 +90,9 @@ class Simplex(Domain):
 
     def projection(self, size: int) -> Routine:
         return bind(proximal.project_simplex, self.total)
+
+    def support(self, g: Vector) -> float:
+        return self.total * float(g.max())
 
     def extent(self, size: int) -> float:
         return self.total / size**0.5

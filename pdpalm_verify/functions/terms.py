@@ -69,7 +69,7 @@ class Term:
             free = bind(separable_prox, table, steps)
         else:
             assert isinstance(function, Coupled)
-            free = function.prox_routine(size, float(steps[0]))
+            free = function.prox_routine(size, steps)
         if domain is None:
             return free
         if isinstance(domain, Box):

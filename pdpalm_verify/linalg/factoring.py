@@ -59,6 +59,8 @@ def _cholesky(array: np.ndarray) -> Routine | None:
 def factor(rest: Any, beta: float, A: Matrix | None) -> Routine | None:
     """A routine that solves with rest + βAᵀA, or None if that is singular or A is matrix-free."""
     n = rest.shape[0]
+    if n == 0:
+        return Diagonal(np.zeros(0)).forward()
     if A is not None and not A.stored:
         return None
     array = sp.csc_array((0, n)) if A is None else A.explicit()

@@ -11,9 +11,9 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.linalg import LinearOperator
 
-from pdpalm_kernels import combinators, products
+from pdpalm_kernels import combinators, equilibration, products
 from pdpalm_kernels.compiling import Vector
-from pdpalm_kernels.routines import Routine, aligned_zeros, bind, python_routine, run
+from pdpalm_kernels.routines import Routine, aligned_empty, bind, python_routine, run
 from pdpalm_kernels.team import Team
 
 from .. import inputs
@@ -54,6 +54,14 @@ class Matrix(ABC):
         if n <= m:
             return composed(self.forward(), self.adjoint(), m), n
         return composed(self.adjoint(), self.forward(), n), m
+
+    def magnitudes(self, rows: Vector, columns: Vector, *, summing: bool) -> tuple[Vector, Vector]:
+        """The sums, or else the maxima, along each row and each column of |diag(rows)·A·diag(columns)|.
+
+        Without the entries, the matrix counts as a multiple of an orthogonal one.
+        """
+        gain = np.sqrt(max(squares.mean() if squares.size else 0.0 for squares in self.squares))
+        return gain * rows * columns.max(initial=0.0), gain * columns * rows.max(initial=0.0)
 
     def __neg__(self) -> "Matrix":
         return Operator(-_as_operator(self), "A")
@@ -102,6 +110,7 @@ class Lines(Matrix):
     _dots: Any
     _combination: Any
     _squares: Any
+    _magnitudes: Any
 
     def forward(self) -> Routine:
         return bind(self._combination if self.by_columns else self._dots, self.lines, self.scale)
@@ -128,6 +137,12 @@ class Lines(Matrix):
         run(self._squares, self.lines, *((columns, rows) if self.by_columns else (rows, columns)))
         return rows, columns
 
+    def magnitudes(self, rows: Vector, columns: Vector, *, summing: bool) -> tuple[Vector, Vector]:
+        order = slice(None, None, -1 if self.by_columns else 1)
+        found = np.zeros(rows.size), np.zeros(columns.size)
+        run(self._magnitudes, self.lines, summing, *(rows, columns)[order], *found[order])
+        return found
+
     def __neg__(self) -> Self:
         negated = copy.copy(self)
         negated.scale = -self.scale
@@ -142,6 +157,7 @@ class Dense(Lines):
     _dots = staticmethod(products.dense_dots)
     _combination = staticmethod(products.dense_combination)
     _squares = staticmethod(products.dense_squares)
+    _magnitudes = staticmethod(equilibration.dense_magnitudes)
 
     def __init__(self, array: np.ndarray) -> None:
         if not (array.dtype == np.float64 and array.flags.forc and array.flags.aligned):
@@ -164,7 +180,7 @@ class Dense(Lines):
         m, n = self.shape
         if self.by_columns:
             return [(part, self.lines[part]) for part in team.shares(n)]
-        columns = aligned_zeros((n, m + -m % 8 if m > 64 else m))
+        columns = aligned_empty((n, m + -m % 8 if m > 64 else m))
         jobs = [bind(products.transpose, self.lines, part.start, columns[part]) for part in team.shares(n)]
         team.together(jobs)()
         return [(part, columns[part]) for part in team.shares(n)]
@@ -182,16 +198,26 @@ class Sparse(Lines):
     _dots = staticmethod(products.sparse_dots)
     _combination = staticmethod(products.sparse_combination)
     _squares = staticmethod(products.sparse_squares)
+    _magnitudes = staticmethod(equilibration.sparse_magnitudes)
 
     def __init__(self, matrix: Any) -> None:
         # Always our own copy: kernels trust the indices, and the caller could change theirs. Duplicates are
         # summed as float64, where small integer types cannot overflow.
         if matrix.format == "coo":
             matrix = sp.coo_array((matrix.data.astype(np.float64, copy=False), matrix.coords), matrix.shape)
-        self.array = sp.csc_array(matrix, dtype=np.float64, copy=True)
+        self._hold(sp.csc_array(matrix, dtype=np.float64, copy=True))
         self.array.sum_duplicates()
-        self.shape, self.entries = self.array.shape, self.array.nnz
-        self.by_columns = True
+        self.entries = self.array.nnz
+
+    def _hold(self, array: Any) -> None:
+        self.array, self.shape, self.entries, self.by_columns = array, array.shape, array.nnz, True
+
+    @classmethod
+    def adopting(cls, array: Any) -> Self:
+        """Wrap a float64 CSC array of our own making, without a copy."""
+        matrix = cls.__new__(cls)
+        matrix._hold(array)
+        return matrix
 
     @property
     def lines(self) -> products.Compressed:
@@ -226,6 +252,10 @@ class Diagonal(Matrix):
     @cached_property
     def squares(self) -> tuple[Vector, Vector]:
         return self.diagonal**2, self.diagonal**2
+
+    def magnitudes(self, rows: Vector, columns: Vector, *, summing: bool) -> tuple[Vector, Vector]:
+        entries = np.abs(self.diagonal) * rows * columns
+        return entries, entries.copy()
 
     def __neg__(self) -> "Diagonal":
         return Diagonal(-self.diagonal, given_dense=self.given_dense)
@@ -313,6 +343,11 @@ class SideBySide(Matrix):
         rows, columns = zip(*(part.squares for part in self.parts), strict=True)
         return np.sum(rows, axis=0), np.concatenate(columns)
 
+    def magnitudes(self, rows: Vector, columns: Vector, *, summing: bool) -> tuple[Vector, Vector]:
+        pieces = zip(self.parts, np.split(columns, self.offsets[1:-1]), strict=True)
+        by_row, by_column = zip(*(part.magnitudes(rows, piece, summing=summing) for part, piece in pieces), strict=True)
+        return (np.sum if summing else np.max)(by_row, axis=0), np.concatenate(by_column)
+
 
 class Transposed(Matrix):
     def __init__(self, matrix: Matrix) -> None:
@@ -337,3 +372,6 @@ class Transposed(Matrix):
     @property
     def squares(self) -> tuple[Vector, Vector]:
         return self.matrix.squares[::-1]
+
+    def magnitudes(self, rows: Vector, columns: Vector, *, summing: bool) -> tuple[Vector, Vector]:
+        return self.matrix.magnitudes(columns, rows, summing=summing)[::-1]

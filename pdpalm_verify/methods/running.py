@@ -66,9 +66,11 @@ class Iteration:
         self.x, self.lam = self._omega[: problem.n], self._omega[problem.n :]
         self.count = 0
         self.parameters: dict[str, Any] = {}
+        self.subproblems: list[str] = []
         self._gauges = np.array([math.inf, math.inf, 0.0, 0.0])
 
     def install(self, step: Routine) -> None:
+        self.parameters["subproblems"] = self.subproblems
         offsets = np.append(self.problem._offsets, self._omega.size)
         self._repeat = bind(steps.repeat_step, step, offsets, self._omega, self._omega.copy())
 

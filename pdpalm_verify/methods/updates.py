@@ -16,7 +16,7 @@ from ..functions.terms import Proximable, Term
 from ..linalg.matrices import Dense, Diagonal, Lines, Matrix
 from ..problem import Problem
 from ..runtime import Runtime
-from ..subproblems import Metric, subproblem
+from ..subproblems import Metric, explicit_subproblem, subproblem
 from .running import Iteration
 
 
@@ -28,6 +28,7 @@ class Part(NamedTuple):
     metric: Metric
     x: Vector
     bend: Routine | None = None
+    steps: Vector | None = None  # In place of the metric: diagonal steps that may change as the method runs.
 
 
 def block_parts(iteration: Iteration, metrics: Sequence[Metric]) -> list[Part]:
@@ -43,10 +44,12 @@ def joint_parts(iteration: Iteration, metric: Metric, bend: Routine | None = Non
     return [Part(problem._term, problem._matrix, metric, iteration.x, bend)]
 
 
-def primal_update(iteration: Iteration, parts: Sequence[Part]) -> Routine:
-    """The routine (μ, image) that solves every part's subproblem for g = Aᵀμ and sets image = Ax⁺."""
-    runtime, m = iteration.runtime, iteration.problem.m
-    kinds = iteration.parameters.setdefault("subproblems", [])
+def primal_update(parts: Sequence[Part], runtime: Runtime, kinds: list[str]) -> Routine:
+    """The routine (μ, image) that solves every part's subproblem for g = Aᵀμ and sets image = Ax⁺.
+
+    The kind of each subproblem is added to `kinds`.
+    """
+    m = parts[0].A.shape[0]
     lanes: list[list[Routine]] = [[] for _ in range(runtime.team.lanes)]
     for part in parts:
         if sweeps := _sweeps(part, runtime):
@@ -54,7 +57,10 @@ def primal_update(iteration: Iteration, parts: Sequence[Part]) -> Routine:
                 lane.append(sweep)
             kinds.append("prox")
             continue
-        solve, kind = subproblem(part.term, part.metric, runtime, part.bend)
+        if part.steps is None:
+            solve, kind = subproblem(part.term, part.metric, runtime, part.bend)
+        else:
+            solve, kind = explicit_subproblem(part.term, part.steps)
         work = np.empty(part.term.size), np.empty(m)
         # Lane 0 is the caller's thread, the only one that may call back into Python.
         lanes[0].append(bind(update_block, part.A.adjoint(), solve, part.A.forward(), part.x, *work))
@@ -64,7 +70,7 @@ def primal_update(iteration: Iteration, parts: Sequence[Part]) -> Routine:
 
 def _sweeps(part: Part, runtime: Runtime) -> list[Routine]:
     """One-pass updates, one a lane, if the part allows them."""
-    term, A, steps = part.term, part.A, part.metric.steps
+    term, A, steps = part.term, part.A, part.metric.steps if part.steps is None else part.steps
     if not isinstance(A, Lines) or term.table is None or term.hessian or steps is None or part.bend:
         return []
     kernel = sweep_kernels.dense_sweep if isinstance(A, Dense) else sweep_kernels.sparse_sweep
@@ -87,18 +93,23 @@ def _sweeps(part: Part, runtime: Runtime) -> list[Routine]:
     return routines
 
 
+def dual_signs(problem: Problem) -> Term:
+    """The indicator of Λ."""
+    return Term(Zero(), Box(problem._lam_lower, problem._lam_upper), problem.m)
+
+
 def dual_update(problem: Problem, metric: Metric, runtime: Runtime) -> Routine:
     """The routine (g, λ) that replaces λ by the minimizer over Λ of ½‖λ′ − λ‖²_N − ⟨g, λ′⟩."""
-    if problem.m == 0:
-        return Diagonal(np.zeros(0)).forward()
-    signs = Term(Zero(), Box(problem._lam_lower, problem._lam_upper), problem.m)
-    return subproblem(signs, metric, runtime).solve
+    return subproblem(dual_signs(problem), metric, runtime).solve
 
 
 def extrapolated_step(iteration: Iteration, parts: Sequence[Part], dual_metric: Metric, dual_first: bool) -> Routine:
     """Update one of x and λ, and then the other at the reflection of the first."""
     problem = iteration.problem
-    halves = primal_update(iteration, parts), dual_update(problem, dual_metric, iteration.runtime)
+    halves = (
+        primal_update(parts, iteration.runtime, iteration.subproblems),
+        dual_update(problem, dual_metric, iteration.runtime),
+    )
     image, g, mu = (aligned_zeros([problem.m]) for _ in range(3))
     image[:] = problem._matrix.dot(iteration.x)
     if dual_first:
@@ -112,6 +123,6 @@ def multiplier_step(
     """Update the stages in turn, each at μ = λ − β(Ax − b), and then λ with the step γβ."""
     problem = iteration.problem
     images = np.array([sum(part.A.dot(part.x) for part in stage) for stage in stages])
-    routines = [primal_update(iteration, stage) for stage in stages]
+    routines = [primal_update(stage, iteration.runtime, iteration.subproblems) for stage in stages]
     rows = problem.b, problem._lam_lower, problem._lam_upper
     return bind(step_kernels.multiplier_step, routines, beta, gamma, *rows, images, mu, iteration.lam)

@@ -1,0 +1,179 @@
+"""Rays that prove a problem infeasible or unbounded.
+
+A ray v must keep to sign conditions, and so must its image Bv. A candidate is cleaned until each entry of Bv
+that should vanish does so to rounding, beside the terms of its own sum. So a feasible problem could get a
+certificate only if changing A in its last digits made it infeasible.
+"""
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+import scipy.linalg
+import scipy.sparse as sp
+from scipy.sparse.linalg import LinearOperator, lsmr
+
+from pdpalm_kernels.compiling import Vector
+from pdpalm_kernels.separable import CURVATURE, SLOPE, WEIGHT
+
+from ..functions import Box, Custom
+from ..functions.base import Coupled
+from ..linalg import norm
+from ..linalg.matrices import Matrix, SideBySide, Transposed
+from ..problem import Block, Problem
+from .scaling import Scaling
+
+ROUNDING = 2.0**-48
+DECISIVE = 1e-10  # The gain along the ray, beside the terms of its sum.
+PROMISING = 1e-3  # The violation that a candidate may have beside its gain, for cleaning to be worth a try.
+MOST_DENSE = 1_000_000
+
+
+class Cone(NamedTuple):
+    """lower ≤ v ≤ upper, where each bound is 0 or infinite."""
+
+    lower: Vector
+    upper: Vector
+
+    def nearest(self, v: Vector) -> Vector:
+        return np.clip(v, self.lower, self.upper)
+
+
+def _cone(may_fall: Any, may_rise: Any) -> Cone:
+    return Cone(np.where(may_fall, -np.inf, 0.0), np.where(may_rise, np.inf, 0.0))
+
+
+def _open_ends(block: Block) -> tuple[Any, Any]:
+    """Where the block's set is unbounded below, and above."""
+    domain = block._term.domain
+    if isinstance(domain, Box):
+        lower, upper = domain.bounds(block.size)
+        return np.isinf(lower), np.isinf(upper)
+    return (np.full(block.size, domain is None),) * 2
+
+
+class _Search:
+    """Looks for v in `cone` with Bv in `image_cone` and a positive gain. `units` and `weights` equilibrate B."""
+
+    def __init__(self, B: Matrix, cone: Cone, image_cone: Cone, units: Vector, weights: Vector) -> None:
+        self.B, self.cone, self.image_cone, self.units, self.weights = B, cone, image_cone, units, weights
+
+    def gain(self, v: Vector, image: Vector) -> tuple[float, float]:
+        """The gain, and the size of its terms. `image` is in its cone."""
+        raise NotImplementedError
+
+    def _judge(self, v: Vector) -> tuple[float, float, Vector, Vector]:
+        image = self.B.dot(v)
+        kept = self.image_cone.nearest(image)
+        terms = self.B.magnitudes(np.ones(image.size), np.abs(v), summing=True)[0]
+        return *self.gain(v, kept), image - kept, terms
+
+    def proves(self, v: Vector) -> bool:
+        gain, size, violation, terms = self._judge(v)
+        return bool(gain > DECISIVE * size and (np.abs(violation) <= ROUNDING * terms).all())
+
+    def ray_near(self, candidate: Vector, typical: float) -> Vector | None:
+        """`typical` is the size of the scaled variables that the violation would multiply."""
+        v = self.cone.nearest(candidate)
+        if not 0 < (peak := np.abs(v / self.units).max(initial=0.0)) < np.inf:
+            return None
+        v = v / peak
+        image = self.B.dot(v)
+        kept = self.image_cone.nearest(image)
+        noise = np.abs(self.weights * (image - kept)).max(initial=0.0)
+        if not typical * noise < PROMISING * self.gain(v, kept)[0] or noise > PROMISING:
+            return None
+        for cleaned in self._cleaned(v, noise):
+            if self.proves(cleaned):
+                return np.asarray(cleaned / 2.0 ** np.round(np.log2(np.abs(cleaned).max())))
+        return None
+
+    def _cleaned(self, v: Vector, noise: float) -> Iterator[Vector]:
+        yield v
+        held = np.zeros(self.B.shape[0], dtype=bool)
+        for attempt in range(8):
+            v = np.where(np.abs(v / self.units) > (max(noise, 1e-13) if attempt == 0 else 1e-13), v, 0.0)
+            yield v
+            gain, _, violation, terms = self._judge(v)
+            if not gain > 0:
+                return
+            held |= np.abs(violation) > ROUNDING / 4 * terms
+            v = self.cone.nearest(v - self._correction(np.flatnonzero(held), v))
+
+    def _correction(self, rows: np.ndarray, v: Vector) -> Vector:
+        """The least change on v's support that makes these entries of Bv vanish."""
+        support, image = np.flatnonzero(v), self.B.dot(v)
+        units, weights, change = self.units[support], self.weights[rows], np.zeros(v.size)
+
+        def spread(values: Vector, places: np.ndarray, size: int) -> Vector:
+            return np.bincount(places, values.ravel(), size).astype(float)
+
+        if not rows.size:
+            return change
+        if self.B.stored and rows.size * support.size <= MOST_DENSE:
+            array = self.B.explicit()
+            part = (
+                sp.csr_array(array)[rows][:, support].toarray() if sp.issparse(array) else array[np.ix_(rows, support)]
+            )
+            scaled = weights[:, None] * part * units
+            found = scipy.linalg.lstsq(scaled, weights * image[rows], cond=1e-13, lapack_driver="gelsy")[0]
+        else:
+            operator = LinearOperator(
+                (rows.size, support.size),
+                lambda z: weights * self.B.dot(spread(units * z.ravel(), support, v.size))[rows],
+                lambda z: units * self.B.tdot(spread(weights * z.ravel(), rows, image.size))[support],
+                dtype=float,
+            )
+            found = lsmr(operator, weights * image[rows], atol=1e-10, btol=1e-10, maxiter=500)[0]
+        change[support] = units * found
+        return change
+
+
+class Infeasibility(_Search):
+    """y ∈ Λ with bᵀy > the supremum of ⟨Aᵀy, x⟩ over X."""
+
+    def __init__(self, problem: Problem, scaling: Scaling) -> None:
+        below, above = (np.concatenate(ends) for ends in zip(*map(_open_ends, problem.blocks), strict=True))
+        signs = Cone(problem._lam_lower, problem._lam_upper)
+        super().__init__(Transposed(problem._matrix), signs, _cone(~below, ~above), scaling.rows, scaling.columns)
+        self._problem = problem
+
+    def gain(self, v: Vector, image: Vector) -> tuple[float, float]:
+        problem = self._problem
+        gain, size = float(problem.b @ v), float(np.abs(problem.b) @ np.abs(v))
+        for block, g in zip(problem.blocks, problem.split(image), strict=True):
+            if domain := block._term.domain:
+                gain -= (support := domain.support(g))
+                # Rounding in g, even where it came out as 0, counts at the size of the set.
+                rounding = norm(v / self.units) * np.sqrt(block._matrix.shape[0]) * 1e-5
+                size += abs(support) + rounding * block._term.extent * float((1 / self.weights).max())
+        return gain, size
+
+
+class Unboundedness(_Search):
+    """A direction d of X that keeps the rows, with Pd = 0 and along which θ falls."""
+
+    def __init__(self, problem: Problem, scaling: Scaling) -> None:
+        ends = []
+        for block in problem.blocks:
+            flat = (block._term._free_table[CURVATURE] == 0) & (not isinstance(block.function, Custom))
+            ends.append([end & flat for end in _open_ends(block)])
+        below, above = (np.concatenate(end) for end in zip(*ends, strict=True))
+        B, weights, falls, rises = problem._matrix, scaling.rows, problem.sense == "<=", problem.sense == ">="
+        if hessian := problem._term.hessian:
+            B, never = Transposed(SideBySide([Transposed(B), hessian])), np.zeros(problem.n, dtype=bool)
+            sizes = hessian.magnitudes(np.ones(problem.n), scaling.columns, summing=True)[0]
+            weights = np.concatenate([weights, 1 / np.where(sizes > 0, sizes, 1.0)])
+            falls, rises = np.concatenate([falls, never]), np.concatenate([rises, never])
+        super().__init__(B, _cone(below, above), _cone(falls, rises), scaling.columns, weights)
+        self._problem = problem
+
+    def gain(self, v: Vector, image: Vector) -> tuple[float, float]:
+        rise = size = 0.0
+        for block, d in zip(self._problem.blocks, self._problem.split(v), strict=True):
+            table = block._term._free_table
+            climb = block.function.value(d) if isinstance(block.function, Coupled) and d.any() else 0.0
+            climb += float(table[WEIGHT] @ np.abs(d))
+            rise += climb + float(table[SLOPE] @ d)
+            size += climb + float(np.abs(table[SLOPE]) @ np.abs(d))
+        return -rise, size

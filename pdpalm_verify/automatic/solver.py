@@ -1,0 +1,205 @@
+"""Chooses the stages from the problem's structure, and moves between them by the work they have cost."""
+
+import itertools
+import math
+from collections.abc import Generator, Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from pdpalm_kernels.compiling import Vector
+
+from ..functions import Custom, Zero
+from ..kkt import KKT
+from ..linalg.matrices import Dense
+from ..methods.running import Checkpoint, Pace, Request
+from ..problem import Block, Problem
+from ..result import Status
+from ..runtime import Runtime
+from .certificates import Infeasibility, Unboundedness
+from .halpern import Halpern
+from .interior import Interior
+from .newton import DenseSystem, SparseSystem, System
+from .pieces import Pieces, has_pieces
+from .pursuit import Pursuit
+from .regression import Regression
+from .scaling import Scaling, scaling_of
+
+# Rough nanoseconds. They only order the stages, and being fixed they keep every run repeatable.
+DENSE_ENTRY, SPARSE_ENTRY, COORDINATE = 0.1, 1.5, 8.0
+DENSE_OPERATION, SPARSE_OPERATION = 0.015, 0.25
+NEWTON_STEPS = 25
+# Newton steps may start once they would cost this many times what has been spent, or this little outright.
+OVERDRAFT, CHEAP = 4.0, 3e7
+FIRST_TEST = 64
+
+Stage = Iterator[Checkpoint]
+
+
+@dataclass
+class Automatic:
+    """One run of the default solver."""
+
+    name = "default"
+
+    problem: Problem
+    x: Vector
+    lam: Vector
+    runtime: Runtime
+
+    def __post_init__(self) -> None:
+        self.count = 0
+        self.parameters: dict[str, Any] = {"stages": []}
+
+    def checkpoints(self, request: Request) -> Stage:
+        self._request, self._next_report = request, request.every or math.inf
+        team = self.runtime.team
+        if self.x.any() or self.lam.any():
+            yield self._at(self.x, self.lam, 0, test=True)
+        self._pursuit = Pursuit.of(self.problem, team)
+        if regression := Regression.of(self.problem, team):
+            yield from self._working_sets(regression)
+        elif self._pursuit:
+            yield from self._supports(self._pursuit)
+        yield from self._first_order()
+
+    def _enter(self, stage: str) -> None:
+        if self.parameters["stages"][-1:] != [stage]:
+            self.parameters["stages"].append(stage)
+
+    def _at(self, x: Vector, lam: Vector, steps: int = 1, **more: Any) -> Checkpoint:
+        self.count += steps
+        self.runtime.team.wake()
+        if report := self.count >= self._next_report:
+            self._next_report = self.count + (self._request.every or 0)
+        return Checkpoint(self.count, x, lam, report=report, **more)
+
+    def _working_sets(self, regression: Regression) -> Stage:
+        self._enter("working sets")
+        for ready in regression.rounds(self.x, self._request.tol):
+            self.x, self.lam = regression.point()
+            yield self._at(self.x, self.lam, test=ready)
+
+    def _supports(self, pursuit: Pursuit) -> Stage:
+        self._enter("support search")
+        for x, exact in pursuit.grow():
+            finished = pursuit.finish(x, np.zeros(self.problem.m)) if exact else None
+            yield self._at(*(finished or (x, self.lam)), test=bool(finished))
+
+    @cached_property
+    def _scaling(self) -> Scaling:
+        return scaling_of(self.problem)
+
+    @cached_property
+    def _step_cost(self) -> float:
+        matrices = [block._matrix for block in self.problem.blocks]
+        products = sum(A.entries * (DENSE_ENTRY if isinstance(A, Dense) else SPARSE_ENTRY) for A in matrices)
+        return products + COORDINATE * (self.problem.n + self.problem.m) + 100
+
+    def _first_order(self) -> Stage:
+        problem, request = self.problem, self._request
+        halpern = Halpern(problem, self._scaling, self.runtime)
+        halpern.start_at(self.x, self.lam)
+        pace, taken, next_test = Pace(problem._matrix.entries), 0, FIRST_TEST
+        next_newton, next_rays = FIRST_TEST if has_pieces(problem) else math.inf, 4 * FIRST_TEST
+        support = None
+        while True:
+            self._enter("Halpern")
+            steps = pace.start(int(min(next_test - taken, min(self._next_report, request.max_iter) - self.count)))
+            halpern.advance(steps)
+            pace.finish(steps)
+            taken += steps
+            x, lam = halpern.x.copy(), halpern.lam.copy()
+            finite = np.isfinite(halpern.state.mapped).all()
+            yield self._at(x, lam, steps, test=taken == next_test, status=None if finite else Status.DIVERGED)
+            if taken < next_test:
+                continue
+            next_test += max(FIRST_TEST // 2, taken // 8, min(taken, int(3e5 / self._step_cost)))
+            if self._pursuit:
+                previous, support = support, x != 0
+                settled = previous is not None and np.count_nonzero(previous != support) <= 0.03 * support.sum()
+                if settled and (finished := self._pursuit.finish(x, lam)):
+                    yield self._at(*finished, 0, test=True)
+            if taken >= next_rays:
+                next_rays *= 2
+                yield from self._rays(x, lam, [halpern.drift(), (x, lam)])
+            if taken >= next_newton:
+                next_newton *= 3
+                if newton := self._newton(max(CHEAP, OVERDRAFT * taken * self._step_cost) / NEWTON_STEPS):
+                    next_newton = math.inf
+                    if better := (yield from self._second_order(*newton, x, lam)):
+                        halpern.start_at(*better)
+
+    def _newton(self, budget: float) -> tuple[Pieces, System] | None:
+        """If one factorization fits the budget."""
+        problem, A = self.problem, self.problem._matrix
+        dense = sum(block._matrix.entries for block in problem.blocks if isinstance(block._matrix, Dense))
+        wide = 2 * dense >= problem.m * problem.n and problem.m <= 2 * problem.n and not problem._term.hessian
+        if (DENSE_OPERATION * problem.m**2 * problem.n if wide else 10 * SPARSE_OPERATION * A.entries) > budget:
+            return None
+        pieces = Pieces(problem, self._scaling)
+        if wide and not sp.issparse(pieces.A_array):
+            return pieces, DenseSystem(pieces.A_array, self.runtime.team)
+        system = SparseSystem.within(pieces.A_array, pieces.P_array, budget / SPARSE_OPERATION)
+        return system and (pieces, system)
+
+    def _second_order(
+        self, pieces: Pieces, system: System, x: Vector, lam: Vector
+    ) -> Generator[Checkpoint, None, tuple[Vector, Vector] | None]:
+        """Returns its best point, if that beats the one that it was given."""
+        self._enter("interior")
+        interior, kkt = Interior(pieces, system), KKT(self.problem)
+        candidates, polish_at = [], min(1e-4, max(1e-7, 10 * self._request.tol))
+        steps = interior.steps()
+        for k in itertools.count():
+            with np.errstate(all="ignore"):
+                if (found := next(steps, None)) is None:
+                    break
+                point, step, error = found
+                polishing = error <= polish_at and k > 0
+                here = interior.polished(point, step) if polishing else pieces.unscaled(point.u, point.lam)
+            yield self._at(*here, test=polishing)
+            if polishing:
+                polish_at = error / 3
+                candidates.append(here)
+            elif k >= 6 and k % 3 == 0:
+                drift = pieces.x_units * pieces.total(step.u)[: pieces.n], pieces.lam_units * step.lam
+                yield from self._rays(*here, [drift, (here[0], pieces.lam_units * point.lam)])
+        best = min([(x, lam), *candidates], key=lambda candidate: kkt.residuals(*candidate).worst)
+        return None if best[0] is x else best
+
+    @cached_property
+    def _searches(self) -> tuple[Infeasibility, Unboundedness]:
+        return Infeasibility(self.problem, self._scaling), Unboundedness(self.problem, self._scaling)
+
+    def _rays(self, x: Vector, lam: Vector, candidates: list[tuple[Vector, Vector]]) -> Stage:
+        infeasibility, unboundedness = self._searches
+        for along_x, along_lam in candidates:
+            with np.errstate(all="ignore"):
+                farkas = infeasibility.ray_near(along_lam, self._scaling.reach)
+                descent = unboundedness.ray_near(along_x, self._scaling.price) if farkas is None else None
+            if farkas is not None:
+                yield self._at(x, lam, 0, status=Status.INFEASIBLE, certificate=farkas)
+            if descent is not None:
+                yield from self._unbounded_if_feasible(descent)
+
+    def _unbounded_if_feasible(self, ray: Vector) -> Stage:
+        """A ray proves it only from a feasible point, so solve the problem with no objective."""
+        self._enter("feasibility")
+        problem = self.problem
+        blocks = [
+            block if isinstance(block.function, Custom) else Block(Zero(), block._matrix, block.domain)
+            for block in problem.blocks
+        ]
+        bare = Problem(blocks, problem.b, problem.sense)
+        kkt, done = KKT(bare), 0
+        request = replace(self._request, max_iter=self._request.max_iter - self.count)
+        for point in Automatic(bare, np.zeros(bare.n), np.zeros(bare.m), self.runtime).checkpoints(request):
+            status, certificate = point.status, point.certificate
+            if point.test and kkt.residuals(point.x, point.lam).primal <= request.tol:
+                status, certificate = Status.UNBOUNDED, ray
+            yield self._at(point.x, point.lam, point.iteration - done, status=status, certificate=certificate)
+            done = point.iteration
