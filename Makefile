@@ -9,6 +9,7 @@ verify: $(VENV)/installed-dev
 
 test: lint
 	$(BIN)/pytest -q -n 2 tests/
+	$(BIN)/pytest -q tests/benchmarks/test_methods.py --benchmark-disable
 	$(BIN)/pytest -q properties/
 
 # mypy knows kernels/ by its installed name only through a link.
@@ -19,7 +20,7 @@ lint: $(VENV)/installed-dev
 	MYPYPATH=build/mypy $(BIN)/mypy
 
 bench: $(VENV)/installed-dev $(VENV)/installed-bench
-	$(BIN)/pytest -q tests/benchmarks/ --benchmark-enable
+	$(BIN)/pytest -q tests/benchmarks/
 
 # More than 20,000 instances, to look for false alarms.
 soak: $(VENV)/installed-dev

@@ -43,6 +43,16 @@ def blockwise(parts: Indices, offsets: Indices, v: Vector, out: Vector) -> None:
 
 
 @kernel
+def saddle_product(hessian: Address, forward: Address, adjoint: Address, work: Vector, v: Vector, out: Vector) -> None:
+    """[[P, Aᵀ], [A, 0]]·v."""
+    n = work.size
+    call(hessian, v[:n], out[:n])
+    call(adjoint, v[n:], work)
+    add_multiple(1.0, work, out[:n])
+    call(forward, v[:n], out[n:])
+
+
+@kernel
 def through_python(action: Address, given: Vector, answer: Vector, v: Vector, out: Vector) -> None:
     """Let Python code map `given` to `answer`. If it raises, NaN ends the loop that called."""
     copy(v, given)

@@ -6,6 +6,8 @@ An eliminated node becomes an "element": the clique of its remaining neighbours.
 
 from typing import NamedTuple
 
+import numpy as np
+
 from .compiling import Indices, inlined, kernel
 
 NONE = -1
@@ -91,8 +93,8 @@ def _prune(graph: Graph, node: int, pivot: int) -> int:
 
 
 @kernel
-def minimum_degree(graph: Graph, most_work: float, order: Indices) -> bool:
-    """False if the factor would not fit `pool`, or would take more than `most_work` operations."""
+def minimum_degree(graph: Graph, most_work: float, fixed: int, order: Indices) -> float:
+    """Complete `order` after its first `fixed` nodes. Returns the factorization's work, or infinity if too much."""
     count = order.size
     for node in range(count):
         graph.lengths[node] = graph.starts[node + 1] - graph.starts[node]
@@ -102,22 +104,22 @@ def minimum_degree(graph: Graph, most_work: float, order: Indices) -> bool:
     for done in range(count):
         while graph.first[least] == NONE:
             least += 1
-        pivot = order[done] = graph.first[least]
+        pivot = order[done] = order[done] if done < fixed else graph.first[least]
         _unlink(graph, pivot)
         graph.degrees[pivot] = NONE
         if used + count > graph.pool.size:
-            return False
+            return np.inf
         size = _form_element(graph, pivot, used)
         members = graph.pool[used : used + size]
         used += size
         work += size * size
         # The members are a clique, which will cost a third of size³ however it is eliminated.
         if work + float(size) ** 3 / 3 > most_work:
-            return False
-        if size == count - done - 1:
+            return np.inf
+        if size == count - done - 1 and done >= fixed:
             for k in range(size):
                 order[done + 1 + k] = members[k]
-            return True
+            return work + float(size) ** 3 / 3
         for node in members:
             for element in graph.lists[graph.starts[node] : graph.starts[node] + graph.elements[node]]:
                 if graph.marks[element] != pivot:
@@ -128,4 +130,4 @@ def minimum_degree(graph: Graph, most_work: float, order: Indices) -> bool:
             _unlink(graph, node)
             _link(graph, node, min(degree, count - done - 2))
             least = min(least, graph.degrees[node])
-    return True
+    return work

@@ -5,7 +5,9 @@ OpenMP). Here helpers are ordinary threads that poll a board for jobs. The calle
 has taken, so a result never depends on whether they ran.
 """
 
-import threading
+import _thread
+import atexit
+import time
 
 import numba
 import numpy as np
@@ -76,30 +78,50 @@ def fan_out(board: Indices, jobs: Indices, shared: Vector, shares: Table, v: Vec
     return value
 
 
+_serving: set[Routine] = set()
+
+
+def _help(helper: Routine) -> None:
+    try:
+        helper()
+    finally:
+        _serving.discard(helper)
+
+
+@atexit.register
+def _let_helpers_leave() -> None:
+    """They must not be in compiled code when that is unloaded."""
+    deadline = time.monotonic() + 0.5
+    while _serving and time.monotonic() < deadline:
+        time.sleep(0.001)
+
+
 class Team:
     """The helper threads of one solve. NUMBA_NUM_THREADS caps their number."""
 
     def __init__(self, entries: int) -> None:
         self.lanes = max(1, min(numba.config.NUMBA_NUM_THREADS, MOST_LANES, entries // ENTRIES_PER_LANE))
         self.board = np.zeros(self.lanes * SPACING, dtype=np.int64)
-        self._helpers: dict[int, threading.Thread] = {}
+        self._helpers: dict[int, Routine] = {}
 
     def shares(self, count: int) -> list[slice]:
         """`count` items split evenly between the lanes."""
         return [slice(count * i // self.lanes, count * (i + 1) // self.lanes) for i in range(self.lanes)]
 
     def wake(self) -> None:
-        """Have helpers stand by for the next few milliseconds, and for as long as jobs keep coming."""
+        """Have helpers stand by for the next few milliseconds, and for as long as jobs keep coming.
+
+        Neither this nor `dismiss` waits for them, which on a busy machine would cost a whole time slice.
+        """
         self.board[DISMISSED] = 0
         for lane in range(1, self.lanes):
-            if lane not in self._helpers or not self._helpers[lane].is_alive():
-                self._helpers[lane] = threading.Thread(target=bind(serve, self.board, lane), daemon=True)
-                self._helpers[lane].start()
+            if self._helpers.get(lane) not in _serving:
+                self._helpers[lane] = bind(serve, self.board, lane)
+                _serving.add(self._helpers[lane])
+                _thread.start_new_thread(_help, (self._helpers[lane],))
 
     def dismiss(self) -> None:
         self.board[DISMISSED] = 1
-        while self._helpers:
-            self._helpers.popitem()[1].join()
 
     def together(self, jobs: list[Routine]) -> Routine:
         """One routine that runs fully bound jobs, one a lane."""

@@ -46,12 +46,20 @@ __all__ = [
     "functions",
     "iterates",
     "lasso",
+    "load_result",
+    "read_problem",
     "solve",
     "verify",
 ]
 
-# These need Hypothesis, CVXPY or Matplotlib, which a plain solve should not wait for.
-_LAZY = {"Accepts": "verification.generating", "find_threshold": "verifying", "verify": "verifying"}
+# These import packages that a plain solve should not wait for.
+_LAZY = {
+    "Accepts": "verification.generating",
+    "find_threshold": "verifying",
+    "verify": "verifying",
+    "load_result": "saving",
+    "read_problem": "readers",
+}
 
 
 def __getattr__(name: str) -> Any:

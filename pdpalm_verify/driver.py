@@ -24,6 +24,7 @@ from .result import Progress, Result, Status
 from .runtime import OutOfTime, Runtime
 
 HISTORY = ("iteration", "objective", "primal", "dual", "gap", "step", "seconds")
+VALUES = {Status.INFEASIBLE: math.inf, Status.UNBOUNDED: -math.inf}
 NAMED_STEPS, MOST_STEPS = 100_000, 2_000_000
 
 
@@ -39,7 +40,7 @@ def solve(
     time_limit: float | None = None,
     history: bool = False,
     callback: Callable[[Progress], Any] | None = None,
-    every: int = 1,
+    every: int | None = None,
 ) -> Result:
     """Solve a problem. Ctrl-C returns the point reached, with the status "interrupted".
 
@@ -61,8 +62,9 @@ def solve(
         Record the objective and the residuals.
     callback : callable (Progress), optional
         Return True to end the solve with the status "stopped".
-    every : int
-        Steps between two records or calls.
+    every : int, optional
+        Steps between two records or calls. Left out: 1 for a named method, while the default solver
+        reports whenever it pauses anyway.
     """
     started = time.perf_counter()
     x, lam = starting_point(problem, x0, lam0)
@@ -72,7 +74,7 @@ def solve(
         raise ValueError(f'stop must be "kkt" or "step", not {stop!r}')
     if not (callback is None or callable(callback)):
         raise TypeError(f"callback must be callable, not {type(callback).__name__}")
-    every = inputs.count(every, "every", 1)
+    every = int(method is not None) if every is None else inputs.count(every, "every", 1)
     request = Request(
         tol=inputs.nonnegative(tol, "tol"),
         stop=stop,
@@ -156,7 +158,7 @@ class _Judge:
             status = Status.OPTIMAL
         if status is None and point.iteration >= self.request.max_iter:
             status = Status.ITERATION_LIMIT
-        if self.request.every and (point.report or status) and self._report():
+        if self.request.every is not None and (point.report or status) and self._report():
             return status or Status.STOPPED
         return status
 
@@ -186,7 +188,7 @@ class _Judge:
             history = dict(zip(HISTORY, np.reshape(self.rows, (-1, len(HISTORY))).T.copy(), strict=True))
         return Result(
             status=status,
-            objective=self._objective(x),
+            objective=self._objective(x) if status not in VALUES else VALUES[status] * (-1) ** self.problem.negated,
             iterations=self.point.iteration,
             residuals=residuals,
             seconds=time.perf_counter() - self.started,

@@ -99,7 +99,7 @@ class Problem:
     negated : bool
         Report minus the objective, for a maximization that was entered as a minimization.
     names : list of str, optional
-        One for each variable.
+        One for each variable. An empty name marks an auxiliary one, which listings leave out.
     """
 
     def __init__(

@@ -1,8 +1,12 @@
 """What a solve returns."""
 
+import os
 from dataclasses import dataclass, field
 from enum import StrEnum
+from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from pdpalm_kernels.compiling import Vector
 
@@ -72,3 +76,14 @@ class Result:
     certificate: Vector | None = field(default=None, repr=False)
     history: dict[str, Vector] | None = field(default=None, repr=False)
     names: tuple[str, ...] | None = field(default=None, repr=False)
+
+    def nonzeros(self) -> list[tuple[str, float]]:
+        """The nonzero variables by name. Unnamed problems count from x1."""
+        named = ((self.names[j] if self.names else f"x{j + 1}", float(self.x[j])) for j in np.flatnonzero(self.x))
+        return [(name, value) for name, value in named if name]
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write .json or .npz, which `load_result` reads back, or .mat, or an .html page. The write is atomic."""
+        from .saving import writer_for
+
+        writer_for(Path(path))(self, Path(path))

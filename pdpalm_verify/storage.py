@@ -8,6 +8,9 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import IO, Any
 
+import numpy as np
+import scipy.sparse as sp
+
 
 @contextlib.contextmanager
 def atomic_write(path: str | os.PathLike[str]) -> Iterator[IO[bytes]]:
@@ -32,6 +35,19 @@ def atomic_write(path: str | os.PathLike[str]) -> Iterator[IO[bytes]]:
 def write_text(path: str | os.PathLike[str], text: str) -> None:
     with atomic_write(path) as file:
         file.write(text.encode("utf-8", errors="replace"))
+
+
+def jsonable(value: Any) -> Any:
+    """Plain lists and numbers. Infinities become the strings that `float` reads back."""
+    if isinstance(value, dict):
+        return {str(key): jsonable(item) for key, item in value.items()}
+    if isinstance(value, np.ndarray | np.generic) or sp.issparse(value):
+        return jsonable((value.toarray() if sp.issparse(value) else value).tolist())
+    if isinstance(value, list | tuple):
+        return [jsonable(item) for item in value]
+    if isinstance(value, float):
+        return value + 0.0 if np.isfinite(value) else str(value)
+    return value
 
 
 def write_json(path: str | os.PathLike[str], content: dict[str, Any]) -> None:

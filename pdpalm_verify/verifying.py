@@ -9,12 +9,11 @@ from typing import Any
 
 from . import inputs
 from .environment import environment
-from .storage import write_text
+from .storage import jsonable, write_text
 from .verification.campaign import executor_for
 from .verification.cases import Case
 from .verification.findings import Finding, Verdict
 from .verification.generating import Accepts
-from .verification.instances import jsonable
 from .verification.parameters import Declared, constructor_arguments
 from .verification.session import Session
 from .verification.subjects import Subject

@@ -1,11 +1,13 @@
 """Problems and data that several test files use."""
 
+import csv
 import os
 from pathlib import Path
 
 import numpy as np
 import pytest
 import scipy.io
+import scipy.signal
 
 import pdpalm_verify as pv
 
@@ -64,3 +66,24 @@ def soft(v, threshold):
 
 def clarabel_optimum(problem):
     return problem.to_cvxpy().solve(solver="CLARABEL", tol_gap_abs=1e-10, tol_gap_rel=1e-10, tol_feas=1e-10)
+
+
+def correlated(A, correlation):
+    """Each column mixed with the one before it, as in a first-order autoregression."""
+    mixed = scipy.signal.lfilter([(1 - correlation**2) ** 0.5], [1, -correlation], A, axis=1)
+    return np.ascontiguousarray(mixed)
+
+
+def relative_gap(A, b, sigma, y):
+    """The LASSO's duality gap at the rescaled residual, over its objective."""
+    residual = b - A @ y
+    primal = residual @ residual / 2 + sigma * np.abs(y).sum()
+    lam = residual / max(1.0, np.abs(A.T @ residual).max() / sigma)
+    return (primal - (lam @ b - lam @ lam / 2)) / primal
+
+
+def published_optima(folder):
+    """By file stem. Empty where the data is absent."""
+    path = DATA / folder / "optima.csv"
+    rows = list(csv.reader(path.read_text().splitlines()))[1:] if path.exists() else []
+    return {name: float(value) for name, value in rows}

@@ -13,13 +13,13 @@ import scipy.linalg
 import scipy.sparse as sp
 from scipy.sparse.linalg import LinearOperator, lsmr
 
-from pdpalm_kernels.compiling import Vector
+from pdpalm_kernels.compiling import Table, Vector
 from pdpalm_kernels.separable import CURVATURE, SLOPE, WEIGHT
 
-from ..functions import Box, Custom
-from ..functions.base import Coupled
+from ..functions import L1, Box, Custom, Zero
+from ..functions.base import Coupled, Separable
 from ..linalg import norm
-from ..linalg.matrices import Matrix, SideBySide, Transposed
+from ..linalg.matrices import Diagonal, Matrix, SideBySide, Transposed
 from ..problem import Block, Problem
 from .scaling import Scaling
 
@@ -177,3 +177,37 @@ class Unboundedness(_Search):
             rise += climb + float(table[SLOPE] @ d)
             size += climb + float(np.abs(table[SLOPE]) @ np.abs(d))
         return -rise, size
+
+
+def least_violation(problem: Problem, scaling: Scaling) -> Problem:
+    """min ‖Ax − b‖₁ over X, with the rows equilibrated. If that is positive, its multiplier proves it."""
+    blocks = [
+        # A user's prox may hide a set, and it is only through the prox that the set can be kept.
+        Block(_set_of(block.function) if isinstance(block.function, Custom) else Zero(), block._matrix, block.domain)
+        for block in problem.blocks
+    ]
+    return Problem([*blocks, Block(L1(), Diagonal(1 / scaling.rows))], problem.b, problem.sense)
+
+
+def _set_of(function: Custom) -> Custom:
+    return Custom(lambda v, step: function._prox(v, 1e-300), lambda x: 0.0)
+
+
+def steepest_recession(problem: Problem, search: Unboundedness) -> Problem:
+    """The direction in a unit box along which a separable θ falls fastest."""
+    table: Any = problem._term.table
+    box = Box(*(np.clip(end, -search.units, search.units) for end in search.cone))
+    ends = search.image_cone
+    sense = np.where(ends.upper > 0, ">=", np.where(ends.lower < 0, "<=", "=="))
+    return Problem([Block(_Recession(table), search.B.explicit(), box)], np.zeros(sense.size), sense)
+
+
+class _Recession(Separable):
+    def __init__(self, table: Table) -> None:
+        self._slope, self._weight = table[SLOPE], table[WEIGHT]
+
+    def value(self, x: Vector) -> float:
+        return float(self._slope @ x + self._weight @ np.abs(x))
+
+    def fields(self, size: int) -> dict[int, Any]:
+        return {SLOPE: self._slope, WEIGHT: self._weight}

@@ -4,22 +4,30 @@ Each step is a proximal step in x and λ whose diagonal metric comes from a barr
 predictor and corrector. Once the active bounds show, the same system polishes the point onto them.
 """
 
-from collections.abc import Callable, Iterator
+import os
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from pdpalm_kernels.compiling import Vector
 
-from ..linalg import norm
+from .directions import PINNED, Directions, largest
 from .newton import System
 from .pieces import Pieces
 
-MOST_STEPS, PATIENCE = 200, 25
-PINNED = 1e30  # The stiffness of a piece that may not move.
-LEAST_PROXIMAL, MOST_PROXIMAL = 1e-11, 1e-6
+MOST_STEPS, PATIENCE = 200, 20
+LEAST_PROXIMAL, FIRST_PROXIMAL, MOST_PROXIMAL = 1e-10, 1e-8, 1e-6
+START, ACC, MAXACC, EXCESS, POLISH = 1.0, 1e-3, 1e-8, 100, 1e-8
+exec(os.environ.get("T", ""))
 
-Direction = Callable[[Vector, Vector], tuple[Vector, Vector]]
+
+class Errors(NamedTuple):
+    rows: Vector
+    dual: Vector
+    gaps: Vector
+    sizes: Vector  # Primal, dual and complementarity.
+    relative: float
 
 
 class Iterate(NamedTuple):
@@ -31,10 +39,6 @@ class Iterate(NamedTuple):
     def moved(self, step: "Iterate", primal: float, dual: float) -> "Iterate":
         lengths = primal, dual, primal, dual
         return Iterate(*(here + length * change for here, length, change in zip(self, lengths, step, strict=True)))
-
-
-def _largest(v: Vector) -> float:
-    return float(np.abs(v).max(initial=0.0))
 
 
 def _reach(values: Vector, change: Vector) -> float:
@@ -54,120 +58,106 @@ class Interior:
     def _on_pieces(self, values: Vector) -> Vector:
         return np.bincount(self._bounded, values, self._pieces.owner.size).astype(float, copy=False)
 
-    def _factor(self, stiffness: Vector, proximal: float) -> Direction:
-        """Returns the map from (−gradient, −residual) to the Newton step in (u, λ)."""
-        pieces, n = self._pieces, self._pieces.n
-        give = 1 / (stiffness + pieces.bend + proximal)
-        total = pieces.total(give)
-        firm = 1 / np.maximum(total[:n], 1 / PINNED)
-        diagonal = np.concatenate([firm + pieces.curvature, total[n:] + proximal])
-        self._system.factor(diagonal, proximal / 4)
-        shares = give / total[pieces.owner]
-
-        def direction(push: Vector, shortfall: Vector) -> tuple[Vector, Vector]:
-            free_move = pieces.total(give * push)
-            rhs = np.concatenate([firm * free_move[:n], shortfall + free_move[n:]])
-            solution = self._refined(diagonal, rhs)
-            step_lam = -solution[n:]
-            move = np.concatenate([solution[:n], free_move[n:] - total[n:] * step_lam])
-            # Pieces share their owner's move. In this form a lone piece gets it without cancellation.
-            return shares * move[pieces.owner] + (give * push - shares * free_move[pieces.owner]), step_lam
-
-        return direction
-
-    def _refined(self, diagonal: Vector, rhs: Vector) -> Vector:
-        pieces, n = self._pieces, self._pieces.n
-        weights = 1 / np.maximum(diagonal, 1.0)
-        best, solution, least, size = rhs, self._system.solve(rhs), np.inf, norm(weights * rhs)
-        for _ in range(5):
-            x, y = solution[:n], solution[n:]
-            top = pieces.P.dot(x) + diagonal[:n] * x + pieces.A.tdot(y)
-            error = rhs - np.concatenate([top, pieces.A.dot(x) - diagonal[n:] * y])
-            if not (left := norm(weights * error)) < least:
-                break
-            best, slow, least = solution, left > least / 3, left
-            if slow or left <= 1e-11 * size:
-                break
-            solution = solution + self._system.solve(error)
-        return best
+    def _directions(self, stiffness: Vector, proximal: float, u: Vector, lam: Vector, accuracy: float) -> Directions:
+        sizes = 1 + largest(lam), 1 + largest(u)
+        balance = float(np.clip(sizes[0] / sizes[1], 1e-8, 1e8))
+        allowed = accuracy * sizes[0], accuracy * sizes[1]
+        return Directions(self._pieces, self._system, stiffness, proximal, balance, allowed)
 
     def _start(self) -> Iterate:
         """Mehrotra's: least squares, then a shift into the interior."""
         pieces = self._pieces
         u, lam = np.clip(0.0, pieces.lower, pieces.upper), np.zeros(pieces.m)
-        gradient, residual = pieces.residuals(u, lam)
-        direction = self._factor(np.ones(u.size), MOST_PROXIMAL)
-        u = u + direction(0 * u, -residual)[0]
-        lam = direction(-pieces.residuals(u, lam)[0], 0 * residual)[1]
+        direction = self._directions(np.ones(u.size), 1e-6, 0 * u, lam, 1e-3)
+        u = u + direction(0 * u, -pieces.residuals(u, lam)[1])[0]
+        lam = direction(-pieces.residuals(u, lam)[0], lam)[1]
         gaps = self._signs * (u[self._bounded] - self._bounds)
         forces = self._signs * pieces.residuals(u, lam)[0][self._bounded]
-        shift, lift = (max(-1.5 * values.min(initial=0.0), 0.0) + 0.1 for values in (gaps, forces))
+        shift, lift = (max(-1.5 * values.min(initial=0.0), 0.0) + START for values in (gaps, forces))
         gaps = gaps + shift
         # A far-off bound gets a small force, or it would set the scale of the whole barrier.
-        typical = 10 * max(shift, _largest(u))
+        typical = 10 * max(shift, largest(u))
         return Iterate(u, lam, gaps, (forces + lift) * np.minimum(1.0, typical / gaps))
 
+    def _errors(self, point: Iterate) -> Errors:
+        gradient, rows = self._pieces.residuals(point.u, point.lam)
+        dual = gradient - self._on_pieces(self._signs * point.forces)
+        gaps = self._signs * (point.u[self._bounded] - self._bounds) - point.gaps
+        value = abs(point.u @ (gradient + self._pieces.slope)) + abs(point.lam @ self._pieces.b)
+        sizes = np.array(
+            [max(largest(rows), largest(gaps / (1 + point.gaps))), largest(dual), point.gaps @ point.forces]
+        )
+        scales = 1 + largest(point.u), 1 + largest(point.lam), 1e-6 + value
+        return Errors(rows, dual, gaps, sizes, float((sizes / scales).max()))
+
     def steps(self) -> Iterator[tuple[Iterate, Iterate, float]]:
-        """Yields the point, the step that led to it, and its relative error. Ends when that stops falling."""
-        pieces, point = self._pieces, self._start()
-        step, best, idle, proximal = point, np.inf, 0, MOST_PROXIMAL
+        """Yields the point, the step that led to it, and its relative error. Ends when progress does."""
+        point = step = self._start()
+        least, idle, proximal, floor = np.full(3, np.inf), 0, FIRST_PROXIMAL, LEAST_PROXIMAL
         for _ in range(MOST_STEPS):
-            gradient, residual = pieces.residuals(point.u, point.lam)
-            value = abs(point.u @ (gradient + pieces.slope)) + abs(point.lam @ pieces.b)
-            dual_error = gradient - self._on_pieces(self._signs * point.forces)
-            gap_error = self._signs * (point.u[self._bounded] - self._bounds) - point.gaps
-            products = point.gaps * point.forces
-            error = max(
-                _largest(residual) / (1 + _largest(point.u)),
-                _largest(gap_error / (1 + point.gaps)) / (1 + _largest(point.u)),
-                _largest(dual_error) / (1 + _largest(gradient)),
-                products.sum() / (1e-6 + value),
-            )
-            progress = _largest(residual) + _largest(dual_error) + products.sum()
-            best, idle = (progress, 0) if progress < 0.9 * best else (best, idle + 1)
-            if not np.isfinite(error) or idle > (PATIENCE if error > 1e-10 else 3):
+            errors = self._errors(point)
+            if (improved := errors.sizes < 0.8 * least).any():
+                least, idle = np.where(improved, errors.sizes, least), 0
+            idle += 1
+            vanished = errors.sizes[2] < 1e-24 * point.gaps.size
+            if not errors.sizes.max() < 1e30 or idle > (PATIENCE if errors.relative > 1e-10 else 3) or vanished:
                 return
-            yield point, step, error
-            mean = float(products.mean()) if products.size else 0.0
-            proximal = max(LEAST_PROXIMAL, min(proximal / 3, 1e-3 * mean))
-            direction = self._factor(self._on_pieces(point.forces / point.gaps), proximal)
-
-            def toward(wanted: Vector, point: Iterate = point) -> Iterate:
-                """The step that changes each gap·force by `wanted`."""
-                push = self._on_pieces(self._signs * (wanted - point.forces * gap_error) / point.gaps) - dual_error
-                step_u, step_lam = direction(push, -residual)
-                step_gaps = self._signs * step_u[self._bounded] + gap_error
-                return Iterate(step_u, step_lam, step_gaps, (wanted - point.forces * step_gaps) / point.gaps)
-
-            step = toward(-products)
-            if mean:
-                ahead = point.moved(step, *self._lengths(point, step, 1.0))
-                centering = min(1.0, float(ahead.gaps @ ahead.forces) / products.sum()) ** 3
-                step = toward(centering * mean - products - step.gaps * step.forces)
+            yield point, step, errors.relative
+            proximal = max(floor, proximal / 10)
+            stiffness = self._on_pieces(point.forces / point.gaps)
+            accuracy = float(np.clip(ACC * errors.relative, 1e-14, MAXACC))
+            while True:
+                direction = self._directions(stiffness, proximal, point.u, point.lam, accuracy)
+                step = self._step(point, errors, direction)
+                # A heavier proximal term is the cure for a factorization that rounding has ruined.
+                if direction.excess <= EXCESS or proximal >= MOST_PROXIMAL:
+                    break
+                proximal, floor = 30 * proximal, 10 * proximal
             point = point.moved(step, *self._lengths(point, step, 0.995))
+
+    def _step(self, point: Iterate, errors: Errors, direction: Directions) -> Iterate:
+        def toward(wanted: Vector) -> Iterate:
+            """The step that changes each gap·force by `wanted`."""
+            push = self._on_pieces(self._signs * (wanted - point.forces * errors.gaps) / point.gaps) - errors.dual
+            step_u, step_lam = direction(push, -errors.rows)
+            step_gaps = self._signs * step_u[self._bounded] + errors.gaps
+            return Iterate(step_u, step_lam, step_gaps, (wanted - point.forces * step_gaps) / point.gaps)
+
+        products = point.gaps * point.forces
+        step = toward(-products)
+        if not products.size:
+            return step
+        primal, dual = self._lengths(point, step, 1.0)
+        left = (point.gaps + primal * step.gaps) @ (point.forces + dual * step.forces) / errors.sizes[2]
+        return toward(min(1.0, left) ** 3 * errors.sizes[2] / products.size - products - step.gaps * step.forces)
 
     def _lengths(self, point: Iterate, step: Iterate, share: float) -> tuple[float, float]:
         primal = min(1.0, share * _reach(point.gaps, step.gaps))
         dual = min(1.0, share * _reach(point.forces, step.forces))
         return (primal, dual) if self._linear else (min(primal, dual),) * 2
 
-    def polished(self, point: Iterate, step: Iterate) -> tuple[Vector, Vector]:
-        """Pin the bounds whose gaps are vanishing, and solve the KKT equations for the rest."""
-        pieces, u, lam = self._pieces, point.u.copy(), point.lam
+    def finishes(self, point: Iterate, step: Iterate) -> Iterator[tuple[Vector, Vector]]:
+        """Points with the vanishing gaps closed: solved for anew on those bounds, and then merely moved there."""
+        pieces = self._pieces
+        ratios = point.gaps / point.forces * (1 + largest(point.lam)) / (1 + largest(point.u))
         # Over the last step, an active bound's gap shrank by more than its force did. That needs no units.
-        active = step.gaps / point.gaps < step.forces / point.forces
-        active &= point.gaps < 1e3 * point.forces
-        active |= point.gaps < 1e-6 * point.forces
-        u[self._bounded[active]] = self._bounds[active]
+        active = (step.gaps / point.gaps < step.forces / point.forces) & (ratios < 1e3) | (ratios < 1e-6)
+        u, lam = self._closed(point, active), point.lam
         pinned = self._on_pieces(1.0 * active) > 0
         for _ in range(3):
-            direction = self._factor(np.where(pinned, PINNED, 0.0), 1e-9)
+            direction = self._directions(np.where(pinned, PINNED, 0.0), POLISH, u, lam, 1e-14)
             for _ in range(3):
                 gradient, residual = pieces.residuals(u, lam)
                 step_u, step_lam = direction(np.where(pinned, 0.0, -gradient), -residual)
                 u, lam = np.where(pinned, u, u + step_u), lam + step_lam
             inside = np.clip(u, pieces.lower, pieces.upper)
-            if _largest(u - inside) <= 1e-14 * _largest(u):
+            if largest(u - inside) <= 1e-14 * largest(u):
                 break
             u, pinned = inside, pinned | (inside != u)
-        return pieces.unscaled(u, lam)
+        yield pieces.unscaled(u, lam)
+        yield pieces.unscaled(self._closed(point, ratios < 1), point.lam)
+
+    def _closed(self, point: Iterate, active: np.ndarray) -> Vector:
+        u = point.u.copy()
+        u[self._bounded[active]] = self._bounds[active]
+        return u

@@ -16,17 +16,23 @@ from ..linalg.matrices import Dense, Matrix, compressed
 from .columns import fill_gram, padded
 
 MOST_FILL = 60_000_000
+SHORT_COLUMN = 100
+SMALL_WORK = 3e6
 
 
 class System(Protocol):
-    def factor(self, diagonal: Vector, floor: float) -> None:
-        """`diagonal` is D then E. No entry is below `floor`."""
+    def factor(self, diagonal: Vector) -> None:
+        """`diagonal` is D then E."""
 
     def solve(self, rhs: Vector) -> Vector: ...
 
 
-def fill_reducing_order(pattern: Any, most_work: float) -> Indices | None:
-    """Nodes with very many neighbours go last, since they would make each elimination slow."""
+def fill_reducing_order(pattern: Any, early: np.ndarray, most_work: float) -> Indices | None:
+    """Nodes with very many neighbours go last, since they would make each elimination slow.
+
+    The `early` ones go first unless that is much dearer. Eliminating a row before its variables divides by the
+    tiny E, which swamps D.
+    """
     size, degrees = pattern.shape[0], np.diff(pattern.indptr)
     crowded = degrees > 16 + 10 * size**0.5
     rest = np.flatnonzero(~crowded)
@@ -35,12 +41,16 @@ def fill_reducing_order(pattern: Any, most_work: float) -> Indices | None:
     count = rest.size
     # Fill is at most √(count·work), by Cauchy–Schwarz. Pages of the pool that stay unused cost nothing.
     pool = np.empty(int(min(MOST_FILL, (count * most_work) ** 0.5, count**2 / 2)) + 2 * count, dtype=np.int32)
-    zeros, none = np.zeros((5, count + 1), dtype=np.int64), np.full((5, count + 1), ordering.NONE)
-    graph = ordering.Graph(pattern.indptr.astype(np.int64), pattern.indices.astype(np.int32), pool, *zeros, *none)
-    order = np.empty(count, dtype=np.int64)
-    if not run(ordering.minimum_degree, graph, float(most_work), order):
-        return None
-    return np.concatenate([rest[order], np.flatnonzero(crowded)])
+    best = None
+    for first in (np.flatnonzero((early & (degrees <= SHORT_COLUMN))[rest]), rest[:0]):
+        zeros, none = np.zeros((5, count + 1), dtype=np.int64), np.full((5, count + 1), ordering.NONE)
+        graph = ordering.Graph(pattern.indptr.astype(np.int64), pattern.indices.astype(np.int32), pool, *zeros, *none)
+        order = np.concatenate([first, np.zeros(count - first.size, dtype=np.int64)])
+        if (work := run(ordering.minimum_degree, graph, float(most_work), first.size, order)) < np.inf:
+            best, most_work = np.concatenate([rest[order], np.flatnonzero(crowded)]), work / 5
+        if work < SMALL_WORK or not first.size:
+            break
+    return best
 
 
 class SparseSystem:
@@ -53,7 +63,10 @@ class SparseSystem:
         columns = np.concatenate([curved.col[beside], entries.col])
         values, shape = np.concatenate([curved.data[beside], entries.data]), (n + m, n + m)
         both = np.concatenate([rows, columns]), np.concatenate([columns, rows])
-        order = fill_reducing_order(sp.csr_array((np.ones(2 * values.size, dtype=bool), both), shape), most_work)
+        uncoupled = np.arange(n + m) < n
+        uncoupled[curved.row[beside]] = uncoupled[curved.col[beside]] = False
+        graph = sp.csr_array((np.ones(2 * values.size, dtype=bool), both), shape)
+        order = fill_reducing_order(graph, uncoupled, most_work)
         if order is None:
             return None
         places = np.argsort(order).astype(np.int32)
@@ -75,8 +88,8 @@ class SparseSystem:
         self._factorize, self._solve = bind(ldl.factorize, factor), bind(ldl.solve, factor)
         self._signs, self._hessian = signs, hessian
 
-    def factor(self, diagonal: Vector, floor: float) -> None:
-        self._factorize(self._signs * diagonal + self._hessian, floor * self._signs)
+    def factor(self, diagonal: Vector) -> None:
+        self._factorize(self._signs * diagonal + self._hessian, self._signs * diagonal)
 
     def solve(self, rhs: Vector) -> Vector:
         self._solve(rhs, out := np.empty(rhs.size))
@@ -93,7 +106,7 @@ class DenseSystem:
         self._scaled = aligned_zeros((m + 4, n + -n % 8))
         self._gram, self._lower = aligned_empty((padded(m),) * 2), aligned_empty((padded(m),) * 2)
 
-    def factor(self, diagonal: Vector, floor: float) -> None:
+    def factor(self, diagonal: Vector) -> None:
         m, n = self._A.shape
         self._inverse = 1 / diagonal[:n]
         np.multiply(self._array, np.sqrt(self._inverse), out=self._scaled[:m, :n])

@@ -9,10 +9,12 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
+from pdpalm_kernels.combinators import saddle_product
 from pdpalm_kernels.compiling import Table, Vector
+from pdpalm_kernels.routines import bind
 from pdpalm_kernels.separable import CURVATURE, KINK, LOWER, SLOPE, SMOOTHING, UPPER, WEIGHT
 
-from ..linalg.matrices import Dense, Diagonal, Matrix, Sparse
+from ..linalg.matrices import Dense, Sparse
 from ..problem import Problem
 from .scaling import Scaling
 
@@ -42,7 +44,7 @@ class Pieces:
         self.x_units, self.lam_units = scaling.reach * scaling.columns, scaling.price * scaling.rows
         self._slope_units = scaling.columns / scaling.price
         self.A_array = _scaled(problem._matrix.explicit(), scaling.rows, scaling.columns)
-        self.A: Matrix = Sparse.adopting(self.A_array) if sp.issparse(self.A_array) else Dense(self.A_array)
+        A = Sparse.adopting(self.A_array) if sp.issparse(self.A_array) else Dense(self.A_array)
         self.b = scaling.rows * problem.b / scaling.reach
         self.curvature = table[CURVATURE] * self._slope_units * self.x_units
         hessian = problem._term.hessian
@@ -50,7 +52,9 @@ class Pieces:
         self.P_array = sp.csc_array(
             _scaled(hessian.explicit(), self._slope_units, self.x_units) if hessian else (self.n, self.n)
         )
-        self.P: Matrix = Sparse.adopting(self.P_array) if hessian else Diagonal(np.zeros(self.n))
+        self._given, self._answer = np.empty((2, self.n + self.m))
+        routines = Sparse.adopting(self.P_array).forward(), A.forward(), A.adjoint()
+        self._couple = bind(saddle_product, *routines, np.empty(self.n), self._given, self._answer)
         self._cut(table, problem)
 
     def _cut(self, table: Table, problem: Problem) -> None:
@@ -89,12 +93,19 @@ class Pieces:
         """Summed by owner: an entry for each variable and then for each row."""
         return np.bincount(self.owner, u, self.n + self.m).astype(float, copy=False)
 
+    def coupling(self, v: Vector) -> Vector:
+        """[[P, Aᵀ], [A, 0]]·v."""
+        self._given[:] = v
+        self._couple()
+        return self._answer.copy()
+
     def residuals(self, u: Vector, lam: Vector) -> tuple[Vector, Vector]:
         """The Lagrangian's gradient in u, and Ax − s − b."""
         joined = self.base + self.total(u)
         x, slack = joined[: self.n], joined[self.n :]
-        pull = np.concatenate([self.P.dot(x) + self.curvature * x - self.A.tdot(lam), lam])
-        return self.slope + self.bend * u + pull[self.owner], self.A.dot(x) - slack - self.b
+        coupled = self.coupling(np.concatenate([x, -lam]))
+        pull = np.concatenate([coupled[: self.n] + self.curvature * x, lam])
+        return self.slope + self.bend * u + pull[self.owner], coupled[self.n :] - slack - self.b
 
     def unscaled(self, u: Vector, lam: Vector) -> tuple[Vector, Vector]:
         """The caller's x and λ. A piece at one of its ends gives exactly the caller's bound or kink."""

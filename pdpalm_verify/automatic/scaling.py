@@ -41,12 +41,19 @@ def scaling_of(problem: Problem) -> Scaling:
     return Scaling(rows, columns, reach, _price(problem, columns, reach))
 
 
-def _typical(values: Vector) -> float:
-    """The root mean square of the nonzero values, with stand-ins for infinity cut down to size."""
-    sizes = np.abs(values[(values != 0) & np.isfinite(values)])
-    return (
-        norm(np.minimum(sizes, 1e3 * np.quantile(sizes, 0.5, method="lower"))) / sizes.size**0.5 if sizes.size else 0.0
-    )
+def _sizes(parts: list[Vector]) -> Vector:
+    """The finite magnitudes, less those that are mere rounding."""
+    sizes = np.abs(np.concatenate(parts))
+    sizes = sizes[np.isfinite(sizes)]
+    return sizes[sizes > 1e-15 * sizes[sizes < 1e19].max(initial=0.0)]
+
+
+def _typical(sizes: Vector) -> float:
+    """The root mean square, with stand-ins for infinity cut down to size."""
+    if not sizes.size:
+        return 0.0
+    median = np.partition(sizes, middle := (sizes.size - 1) // 2)[middle]
+    return norm(np.minimum(sizes, 1e4 * median)) / sizes.size**0.5
 
 
 def _reach(problem: Problem, rows: Vector, columns: Vector) -> float:
@@ -61,7 +68,10 @@ def _reach(problem: Problem, rows: Vector, columns: Vector) -> float:
         curved = (curvatures := term.curvatures()) > 0
         holding += [term.table[LOWER] / scales, term.table[UPPER] / scales]
         holding.append(term.table[SLOPE, curved] / curvatures[curved] / scales[curved])
-    return _typical(np.concatenate(forcing)) or _typical(np.concatenate(holding)) or 1.0
+    forced, held = _sizes(forcing), _typical(_sizes(holding))
+    reach = norm(forced) / max(forced.size, 1) ** 0.5
+    # Files often hold 1e-16 where 0 was meant.
+    return reach if reach > 1e-10 * min(held, 1.0) else held or 1.0
 
 
 def _price(problem: Problem, columns: Vector, reach: float) -> float:
@@ -74,4 +84,4 @@ def _price(problem: Problem, columns: Vector, reach: float) -> float:
         else:
             curved = (term.curvatures() if term.hessian else term.table[CURVATURE]) * reach * scales
             slopes.append(scales * (np.abs(term.table[SLOPE]) + term.table[WEIGHT] + curved))
-    return _typical(np.concatenate(slopes)) or 1.0
+    return _typical(_sizes(slopes)) or 1.0

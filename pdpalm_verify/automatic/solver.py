@@ -1,6 +1,5 @@
 """Chooses the stages from the problem's structure, and moves between them by the work they have cost."""
 
-import itertools
 import math
 from collections.abc import Generator, Iterator
 from dataclasses import dataclass, replace
@@ -12,14 +11,14 @@ import scipy.sparse as sp
 
 from pdpalm_kernels.compiling import Vector
 
-from ..functions import Custom, Zero
 from ..kkt import KKT
 from ..linalg.matrices import Dense
 from ..methods.running import Checkpoint, Pace, Request
-from ..problem import Block, Problem
+from ..problem import Problem
 from ..result import Status
 from ..runtime import Runtime
-from .certificates import Infeasibility, Unboundedness
+from .certificates import Infeasibility, Unboundedness, least_violation, steepest_recession
+from .directions import largest
 from .halpern import Halpern
 from .interior import Interior
 from .newton import DenseSystem, SparseSystem, System
@@ -35,6 +34,8 @@ NEWTON_STEPS = 25
 # Newton steps may start once they would cost this many times what has been spent, or this little outright.
 OVERDRAFT, CHEAP = 4.0, 3e7
 FIRST_TEST = 64
+RUNAWAY = 1e4  # A scaled point this large may be on its way along a ray.
+AUXILIARY_TOL, AUXILIARY_STEPS = 1e-9, 20_000
 
 Stage = Iterator[Checkpoint]
 
@@ -49,12 +50,22 @@ class Automatic:
     x: Vector
     lam: Vector
     runtime: Runtime
+    solvable: bool = False  # Known to have a solution, so no ray is sought.
 
     def __post_init__(self) -> None:
-        self.count = 0
+        self.count = self._first_order_steps = 0
+        self._feasible: Vector | None = None
         self.parameters: dict[str, Any] = {"stages": []}
 
     def checkpoints(self, request: Request) -> Stage:
+        """Overflow on the way is harmless, since every answer is tested. Callbacks keep their own warnings."""
+        stages = self._stages(request)
+        while True:
+            with np.errstate(all="ignore"):
+                point = next(stages)
+            yield point
+
+    def _stages(self, request: Request) -> Stage:
         self._request, self._next_report = request, request.every or math.inf
         team = self.runtime.team
         if self.x.any() or self.lam.any():
@@ -73,8 +84,9 @@ class Automatic:
     def _at(self, x: Vector, lam: Vector, steps: int = 1, **more: Any) -> Checkpoint:
         self.count += steps
         self.runtime.team.wake()
-        if report := self.count >= self._next_report:
-            self._next_report = self.count + (self._request.every or 0)
+        report = self._request.every == 0 and steps > 0
+        if self.count >= self._next_report:
+            report, self._next_report = True, self.count + (self._request.every or 0)
         return Checkpoint(self.count, x, lam, report=report, **more)
 
     def _working_sets(self, regression: Regression) -> Stage:
@@ -111,8 +123,8 @@ class Automatic:
             steps = pace.start(int(min(next_test - taken, min(self._next_report, request.max_iter) - self.count)))
             halpern.advance(steps)
             pace.finish(steps)
-            taken += steps
-            x, lam = halpern.x.copy(), halpern.lam.copy()
+            taken = self._first_order_steps = taken + steps
+            x, lam = self.x, self.lam = halpern.x.copy(), halpern.lam.copy()
             finite = np.isfinite(halpern.state.mapped).all()
             yield self._at(x, lam, steps, test=taken == next_test, status=None if finite else Status.DIVERGED)
             if taken < next_test:
@@ -132,6 +144,8 @@ class Automatic:
                     next_newton = math.inf
                     if better := (yield from self._second_order(*newton, x, lam)):
                         halpern.start_at(*better)
+                    if not self.solvable:
+                        yield from self._seek_rays_directly()
 
     def _newton(self, budget: float) -> tuple[Pieces, System] | None:
         """If one factorization fits the budget."""
@@ -153,19 +167,15 @@ class Automatic:
         self._enter("interior")
         interior, kkt = Interior(pieces, system), KKT(self.problem)
         candidates, polish_at = [], min(1e-4, max(1e-7, 10 * self._request.tol))
-        steps = interior.steps()
-        for k in itertools.count():
-            with np.errstate(all="ignore"):
-                if (found := next(steps, None)) is None:
-                    break
-                point, step, error = found
-                polishing = error <= polish_at and k > 0
-                here = interior.polished(point, step) if polishing else pieces.unscaled(point.u, point.lam)
-            yield self._at(*here, test=polishing)
-            if polishing:
+        for k, (point, step, error) in enumerate(interior.steps()):
+            here = pieces.unscaled(point.u, point.lam)
+            yield self._at(*here)
+            if error <= polish_at and k > 0:
                 polish_at = error / 3
-                candidates.append(here)
-            elif k >= 6 and k % 3 == 0:
+                for finish in interior.finishes(point, step):
+                    candidates.append(finish)
+                    yield self._at(*finish, 0, test=True)
+            elif k >= 4 and k % 2 == 0 and largest(point.u) + largest(point.lam) > RUNAWAY:
                 drift = pieces.x_units * pieces.total(step.u)[: pieces.n], pieces.lam_units * step.lam
                 yield from self._rays(*here, [drift, (here[0], pieces.lam_units * point.lam)])
         best = min([(x, lam), *candidates], key=lambda candidate: kkt.residuals(*candidate).worst)
@@ -177,29 +187,53 @@ class Automatic:
 
     def _rays(self, x: Vector, lam: Vector, candidates: list[tuple[Vector, Vector]]) -> Stage:
         infeasibility, unboundedness = self._searches
-        for along_x, along_lam in candidates:
-            with np.errstate(all="ignore"):
-                farkas = infeasibility.ray_near(along_lam, self._scaling.reach)
-                descent = unboundedness.ray_near(along_x, self._scaling.price) if farkas is None else None
+        for along_x, along_lam in () if self.solvable else candidates:
+            farkas = infeasibility.ray_near(along_lam, self._scaling.reach)
+            descent = unboundedness.ray_near(along_x, self._scaling.price) if farkas is None else None
             if farkas is not None:
                 yield self._at(x, lam, 0, status=Status.INFEASIBLE, certificate=farkas)
             if descent is not None:
                 yield from self._unbounded_if_feasible(descent)
 
-    def _unbounded_if_feasible(self, ray: Vector) -> Stage:
-        """A ray proves it only from a feasible point, so solve the problem with no objective."""
-        self._enter("feasibility")
-        problem = self.problem
-        blocks = [
-            block if isinstance(block.function, Custom) else Block(Zero(), block._matrix, block.domain)
-            for block in problem.blocks
-        ]
-        bare = Problem(blocks, problem.b, problem.sense)
-        kkt, done = KKT(bare), 0
-        request = replace(self._request, max_iter=self._request.max_iter - self.count)
-        for point in Automatic(bare, np.zeros(bare.n), np.zeros(bare.m), self.runtime).checkpoints(request):
-            status, certificate = point.status, point.certificate
-            if point.test and kkt.residuals(point.x, point.lam).primal <= request.tol:
-                status, certificate = Status.UNBOUNDED, ray
-            yield self._at(point.x, point.lam, point.iteration - done, status=status, certificate=certificate)
+    def _aside(self, stage: str, other: Problem) -> Stage:
+        """The points worth testing of an auxiliary problem, which always has a solution, until it is solved.
+
+        The others come with `test` False, to keep the limits counting.
+        """
+        self._enter(stage)
+        request = replace(self._request, every=None, max_iter=self._request.max_iter - self.count)
+        kkt, done = KKT(other), 0
+        for point in Automatic(other, np.zeros(other.n), np.zeros(other.m), self.runtime, True).checkpoints(request):
+            yield point._replace(iteration=point.iteration - done)
             done = point.iteration
+            solved = point.test and kkt.certify(point.x, point.lam, AUXILIARY_TOL)[2].worst <= AUXILIARY_TOL
+            if solved or done > AUXILIARY_STEPS + 4 * self._first_order_steps:
+                return
+
+    def _settle_feasibility(self) -> Stage:
+        """Finds a feasible point, or yields the proof that there is none, or can do neither."""
+        problem, kkt = self.problem, KKT(self.problem)
+        for point in self._aside("feasibility", least_violation(problem, self._scaling)):
+            x = point.x[: problem.n]
+            yield self._at(self.x, self.lam, point.iteration)
+            if point.test and kkt.residuals(x, point.lam).primal <= max(self._request.tol, 1e-12):
+                self._feasible = x
+                return
+            if point.test and (ray := self._searches[0].ray_near(point.lam, self._scaling.reach)) is not None:
+                yield self._at(x, self.lam, 0, status=Status.INFEASIBLE, certificate=ray)
+
+    def _unbounded_if_feasible(self, ray: Vector) -> Stage:
+        if self._feasible is None:
+            yield from self._settle_feasibility()
+        if self._feasible is not None:
+            yield self._at(self._feasible, self.lam, 0, status=Status.UNBOUNDED, certificate=ray)
+
+    def _seek_rays_directly(self) -> Stage:
+        """When Newton steps have failed, the likeliest cause is that there is no solution."""
+        yield from self._settle_feasibility()
+        search = self._searches[1]
+        for point in self._aside("recession", steepest_recession(self.problem, search)):
+            yield self._at(self.x, self.lam, point.iteration)
+            if point.test and (ray := search.ray_near(point.x, self._scaling.price)) is not None:
+                yield from self._unbounded_if_feasible(ray)
+                return

@@ -1,13 +1,14 @@
 """The `pdpalm` command. Each subcommand imports what it needs only when it runs."""
 
 import argparse
+import os
 import sys
 from collections.abc import Sequence
 
 from .. import __version__
 from ..methods.python import MethodError
-from . import replay, reproduce, verify
-from .terminal import BAD_INPUT, INTERRUPTED
+from . import replay, reproduce, solve, verify
+from .terminal import BAD_INPUT, INTERRUPTED, printable
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -18,7 +19,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     )
     parser.add_argument("--version", action="version", version=__version__)
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
-    for command in (verify, replay, reproduce):
+    for command in (solve, verify, replay, reproduce):
         command.register(commands)
     options = parser.parse_args(arguments)
     for stream in (sys.stdout, sys.stderr):
@@ -26,8 +27,11 @@ def main(arguments: Sequence[str] | None = None) -> int:
             stream.reconfigure(errors="backslashreplace")
     try:
         return int(options.run(options))
+    except BrokenPipeError:  # The reader, such as `head`, has seen enough.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return INTERRUPTED
     except (ValueError, TypeError, OSError, ImportError, MemoryError, MethodError) as error:
-        print(f"pdpalm: error: {error}", file=sys.stderr)
+        print(f"pdpalm: error: {printable(error)}", file=sys.stderr)
         return BAD_INPUT
     except KeyboardInterrupt:
         print("pdpalm: interrupted", file=sys.stderr)

@@ -21,16 +21,21 @@ def as_matrix(value: Any, name: str) -> Matrix:
     inputs.require_real(array.dtype, name)
     if array.ndim != 2:
         raise ValueError(f"{name} must be a matrix, but has shape {array.shape}")
-    if getattr(array, "format", None) in ("csr", "csc"):
-        try:
-            type(array)((array.data, array.indices, array.indptr), shape=array.shape).check_format()
-        except ValueError as error:
-            raise ValueError(f"{name} is not a valid sparse matrix: {error}") from None
+    require_valid_indices(array, name)
     matrix = Sparse(array) if sp.issparse(array) else Dense(array)
     _require_finite(matrix, name)
     if _is_diagonal(matrix):
         return Diagonal(matrix.array.diagonal(), given_dense=isinstance(matrix, Dense))
     return matrix
+
+
+def require_valid_indices(array: Any, name: str) -> None:
+    """SciPy does not check a compressed matrix's indices, and neither do kernels."""
+    if getattr(array, "format", None) in ("csr", "csc", "bsr"):
+        try:
+            type(array)((array.data, array.indices, array.indptr), shape=array.shape).check_format()
+        except ValueError as error:
+            raise ValueError(f"{name} is not a valid sparse matrix: {error}") from None
 
 
 def _require_finite(matrix: Lines, name: str) -> None:

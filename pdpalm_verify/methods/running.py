@@ -24,7 +24,7 @@ class Request:
     tol: float
     stop: str
     max_iter: int
-    every: int | None  # Steps between reports to a callback or the history, if there is one.
+    every: int | None  # Steps between reports, if any are wanted. 0 leaves it to the method.
 
 
 class Checkpoint(NamedTuple):

@@ -19,9 +19,8 @@ import hypothesis
 import pdpalm_kernels
 
 from ..methods.python import MethodError
-from ..storage import read_versioned, write_json
+from ..storage import jsonable, read_versioned, write_json
 from .cases import slug
-from .instances import jsonable
 from .locating import is_users_own
 from .subjects import Subject
 from .survey import Shard, survey_shard

@@ -7,11 +7,11 @@ from typing import Any
 
 from ..methods import Method
 from ..methods.coupled import CoupledMethod
-from ..storage import read_versioned
+from ..storage import jsonable, read_versioned
 from .claims import CLAIMS, Claim, claim
 from .confirming import confirm
 from .examining import judge
-from .instances import Instance, jsonable, restored, stored
+from .instances import Instance, restored, stored
 from .locating import load_target, target_of
 from .parameters import configured
 from .plain import PlainProblem

@@ -10,8 +10,9 @@ from pdpalm_kernels.compiling import Table, Vector
 
 from .. import inputs
 from ..problem import SENSES, Problem
+from ..storage import jsonable
 from .dice import Dice, require
-from .instances import Instance, jsonable
+from .instances import Instance
 from .planting import FUNCTIONS, PRESSURE, SETS, SETS_OF, SMOOTH, WHOLE, plant_function, plant_set
 
 ENTRIES = (1.0, 0.0, -1.0, 2.0, -2.0, 3.0, -3.0)

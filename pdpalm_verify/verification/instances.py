@@ -11,22 +11,10 @@ import scipy.sparse as sp
 
 from .. import functions as fn
 from ..problem import Block, Problem
+from ..storage import jsonable
 from .plain import floats
 
 STORAGE = {"rows": np.array, "columns": np.asfortranarray, "sparse": sp.csr_array}
-
-
-def jsonable(value: Any) -> Any:
-    """Plain lists and numbers. Infinities become the strings that `float` reads back."""
-    if isinstance(value, dict):
-        return {str(key): jsonable(item) for key, item in value.items()}
-    if isinstance(value, np.ndarray | np.generic) or sp.issparse(value):
-        return jsonable((value.toarray() if sp.issparse(value) else value).tolist())
-    if isinstance(value, list | tuple):
-        return [jsonable(item) for item in value]
-    if isinstance(value, float):
-        return value + 0.0 if np.isfinite(value) else str(value)
-    return value
 
 
 def stored(parameters: dict[str, Any]) -> dict[str, Any]:

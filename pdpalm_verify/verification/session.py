@@ -9,10 +9,11 @@ from typing import Any
 
 from .. import inputs
 from ..environment import environment
+from ..storage import jsonable
 from .campaign import Campaign, run_campaigns
 from .claims import Claim
 from .findings import Finding, Verdict, conclude, coverage
-from .instances import Instance, jsonable
+from .instances import Instance
 from .subjects import Subject
 from .survey import shards
 

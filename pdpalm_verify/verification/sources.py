@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from .instances import jsonable
+from ..storage import jsonable
 from .locating import is_users_own
 
 DECLARATIONS = {"accepts", "parameters", "claims"}

@@ -1,0 +1,113 @@
+"""`pdpalm solve`."""
+
+import argparse
+import dataclasses
+import json
+import math
+import sys
+import warnings
+from pathlib import Path
+from typing import Any
+
+from ..driver import solve
+from ..problem import Problem
+from ..result import Progress, Result, Status
+from .terminal import FAILURE, INTERRUPTED, SUCCESS, printable, progress_bars
+
+MOST_LINES = 200
+READING = ("target", "sigma", "intercept", "standardize", "ignore", "rhs", "sheet", "decimal", "encoding", "raw_target")
+
+
+def register(commands: Any) -> None:
+    parser = commands.add_parser("solve", help="solve the problem in a file")
+    add = parser.add_argument
+    add("file", type=Path, metavar="FILE", help="MPS, LP, .mat, .npz, Matrix Market, LIBSVM, CSV, TSV or xlsx")
+    add("--model", choices=["lasso", "basis-pursuit"], help="for a file of data")
+    add("--target", metavar="NAME", help="the column or variable that holds b")
+    add("--sigma", type=float, metavar="S", help="σ in ½‖Ay − b‖² + σ‖y‖₁")
+    add("--intercept", action="store_true", help="fit one, with no penalty")
+    add("--standardize", action="store_true", help="penalize as if each column had standard deviation 1")
+    add("--tol", type=float, default=1e-8, metavar="T", help="relative KKT tolerance (default: 1e-8)")
+    add("--max-iter", type=int, metavar="N")
+    add("--time-limit", type=float, metavar="SECONDS")
+    add("--json", action="store_true", help="print one JSON object")
+    add("--out", type=Path, metavar="FILE", help="write the result as .json, .npz, .mat or .html")
+    add = parser.add_argument_group("when the file needs explaining").add_argument
+    add("--ignore", action="append", default=[], metavar="NAME", help="leave a column out; may be repeated")
+    add("--rhs", type=Path, metavar="FILE", help="b, for a file that holds only the matrix")
+    add("--sheet", metavar="NAME")
+    add("--decimal", choices=[".", ","], metavar="MARK", help="the decimal mark, . or ,")
+    add("--encoding", metavar="NAME", help="such as cp1251")
+    add("--raw-target", action="store_true", help="keep a .mat file's class labels 1 and 2, in place of ∓1")
+    parser.set_defaults(run=run)
+
+
+def run(options: argparse.Namespace) -> int:
+    from ..readers import ReadNotice, read_problem
+    from ..saving import writer_for
+
+    if options.out:
+        writer_for(options.out)
+        if options.out.exists() and any(path and options.out.samefile(path) for path in (options.file, options.rhs)):
+            raise ValueError(f"--out would overwrite the input {options.out}")
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", ReadNotice)
+        problem = read_problem(options.file, options.model, **{name: getattr(options, name) for name in READING})
+    notes = [str(warning.message) for warning in caught if warning.category is ReadNotice]
+    for note in notes:
+        print(f"pdpalm: note: {printable(note)}", file=sys.stderr)
+    result = _solve(problem, options)
+    if options.out:
+        result.save(options.out)
+    print(json.dumps(_summary(result, notes)) if options.json else _text(result))
+    return {Status.OPTIMAL: SUCCESS, Status.INTERRUPTED: INTERRUPTED}.get(result.status, FAILURE)
+
+
+def _solve(problem: Problem, options: argparse.Namespace) -> Result:
+    settings = {"tol": options.tol, "max_iter": options.max_iter, "time_limit": options.time_limit}
+    if not sys.stderr.isatty():
+        return solve(problem, **settings, history=bool(options.out))
+    with progress_bars() as bars:
+        task = bars.add_task("starting", total=1.0)
+
+        def show(progress: Progress) -> None:
+            digits, wanted = (-math.log10(min(max(v, 1e-16), 0.99)) for v in (progress.residuals.worst, options.tol))
+            description = f"step {progress.iteration}, KKT residual {progress.residuals.worst:.1e}"
+            bars.update(task, completed=min(digits / wanted, 1.0), description=description)
+
+        return solve(problem, **settings, history=bool(options.out), callback=show)
+
+
+def _summary(result: Result, notes: list[str]) -> dict[str, Any]:
+    def number(value: float) -> float | None:
+        return value if math.isfinite(value) else None
+
+    coefficients: dict[str, float | None] = {}
+    for name, value in result.nonzeros():
+        while name in coefficients:  # A table may name two columns alike.
+            name += "′"
+        coefficients[name] = number(value)
+    return {
+        "status": result.status,
+        "objective": number(result.objective),
+        "iterations": result.iterations,
+        "residuals": {name: number(value) for name, value in dataclasses.asdict(result.residuals).items()},
+        "coefficients": coefficients,
+        "notes": notes,
+    }
+
+
+def _text(result: Result) -> str:
+    residuals, nonzeros = result.residuals, [(printable(name), value) for name, value in result.nonzeros()]
+    lines = [
+        f"status      {result.status}",
+        f"objective   {result.objective:.12g}",
+        f"iterations  {result.iterations}",
+        f"residuals   primal {residuals.primal:.1e}, dual {residuals.dual:.1e}, gap {residuals.gap:.1e}",
+    ]
+    if result.certificate is None:
+        width = max((len(name) for name, _ in nonzeros[:MOST_LINES]), default=0)
+        lines += [f"nonzeros    {len(nonzeros)}", *(f"  {n:<{width}}  {v: .10g}" for n, v in nonzeros[:MOST_LINES])]
+        if len(nonzeros) > MOST_LINES:
+            lines.append(f"  and {len(nonzeros) - MOST_LINES} more; --json and --out give them all")
+    return "\n".join(lines)
