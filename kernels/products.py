@@ -7,6 +7,8 @@ import numpy as np
 from .compiling import Index, Indices, Table, Vector, inlined, kernel, vectorized
 from .vectors import add_multiple, dot, fill
 
+ONE = np.uint64(1)  # Numba makes a float of an unsigned index plus a signed 1.
+
 
 class Compressed(NamedTuple):
     """Sparse lines. The indices are unsigned, which spares Numba's test for negative ones."""
@@ -40,14 +42,14 @@ def add_four(
 @inlined
 def sparse_dot(lines: Compressed, j: Index, v: Vector) -> float:
     total = 0.0
-    for k in range(lines.starts[j], lines.starts[j + 1]):
+    for k in range(lines.starts[j], lines.starts[np.uint64(j) + ONE]):
         total += lines.values[k] * v[lines.indices[k]]
     return total
 
 
 @inlined
 def sparse_add(lines: Compressed, j: Index, weight: float, out: Vector) -> None:
-    for k in range(lines.starts[j], lines.starts[j + 1]):
+    for k in range(lines.starts[j], lines.starts[np.uint64(j) + ONE]):
         out[lines.indices[k]] += weight * lines.values[k]
 
 
@@ -81,16 +83,17 @@ def partial_combination(lines: Table, first: int, scale: float, v: Vector, out: 
 
 
 @kernel
-def add_dense_normal(lines: Table, scale: float, v: Vector, out: Vector) -> None:
-    """out += scale·Σ line·⟨line, v⟩, reading each line from memory once."""
+def add_dense_normal(lines: Table, backwards: Indices, v: Vector, out: Vector) -> None:
+    """out += Σ line·⟨line, v⟩. Each line is read once, and each call starts where the last left the cache."""
+    backwards[0] = 1 - backwards[0]
     count = lines.shape[0]
     grouped = count - count % 4
-    for j in range(0, grouped, 4):
+    for k in range(0, grouped, 4):
+        j = grouped - 4 - k if backwards[0] else k
         a, b, c, d = lines[j], lines[j + 1], lines[j + 2], lines[j + 3]
-        av, bv, cv, dv = dot_four(a, b, c, d, v)
-        add_four(a, b, c, d, (scale * av, scale * bv, scale * cv, scale * dv), out)
+        add_four(a, b, c, d, dot_four(a, b, c, d, v), out)
     for j in range(grouped, count):
-        add_multiple(scale * dot(lines[j], v), lines[j], out)
+        add_multiple(dot(lines[j], v), lines[j], out)
 
 
 @kernel

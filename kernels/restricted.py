@@ -43,13 +43,14 @@ def _update(state: Restricted, j: int, y: Vector, g: float) -> tuple[float, bool
 def gram_descent(state: Restricted, gram: Table, y: Vector, g: Vector) -> None:
     """Sweep until the support rests, or for about the price of a Newton step."""
     for _ in range(4 + y.size // 16):
-        restless = False
+        restless, largest = False, 0.0
         for j in range(y.size):
             change, switched = _update(state, j, y, g[j])
             restless |= switched
             if change != 0:
                 add_multiple(-change, gram[j], g)
-        if not restless:
+                largest = max(largest, change * change * state.squares[j])
+        if not restless or largest <= state.goal**2 / 4:
             return
 
 

@@ -4,7 +4,9 @@ A routine is known to compiled code by the address of its record, a plain intege
 serves every mix of matrices and functions, stays cacheable, and compiles only the kinds a problem uses.
 """
 
+import array
 import ctypes
+import functools
 import math
 import struct
 import threading
@@ -18,13 +20,16 @@ from .compiling import Vector, compile_entry
 Address = Any  # A Routine in Python, and the integer address of its record in compiled code.
 
 _Entry = ctypes.CFUNCTYPE(ctypes.c_double, *[ctypes.c_ssize_t] * 5)
+_entry_at = functools.lru_cache(512)(_Entry)
+_word_at = ctypes.c_ssize_t.from_address
 _failure = threading.local()
 
 
-def data_address(array: np.ndarray) -> int:
-    if not array.flags.c_contiguous:
+def data_address(values: np.ndarray) -> int:
+    if not values.flags.c_contiguous:
         raise ValueError("kernels take C-contiguous arrays")
-    return array.ctypes.data
+    # The first field of NumPy's array struct. `values.ctypes.data` gives the same at five times the cost.
+    return _word_at(id(values) + object.__basicsize__).value
 
 
 class Routine:
@@ -33,10 +38,10 @@ class Routine:
     __slots__ = ("_entry", "_kept", "_record", "address")
 
     def __init__(self, entry: int, words: list[int], kept: object) -> None:
-        self._entry = _Entry(entry)
-        self._record = (ctypes.c_int64 * (len(words) + 1))(entry, *words)
+        self._entry = _entry_at(entry)
+        self._record = array.array("q", [entry, *words])
         self._kept = kept
-        self.address: Address = ctypes.addressof(self._record)
+        self.address: Address = self._record.buffer_info()[0]
 
     def __call__(self, *vectors: Vector) -> float:
         """Run without the GIL. Raises what a Python function called on the way raised."""
@@ -128,6 +133,6 @@ def aligned_empty(shape: Sequence[int]) -> np.ndarray:
 
 
 def aligned_zeros(shape: Sequence[int]) -> np.ndarray:
-    array = aligned_empty(shape)
-    array.fill(0.0)
-    return array
+    zeros = aligned_empty(shape)
+    zeros.fill(0.0)
+    return zeros

@@ -16,11 +16,15 @@ FIELDS = 7
 
 @inlined
 def coordinate_prox(table: Table, j: Index, v: float, step: float) -> float:
-    shrink = 1.0 / (1.0 + step * table[CURVATURE, j])
-    offset = (v - step * table[SLOPE, j]) * shrink - table[KINK, j]
-    step *= shrink
+    v -= step * table[SLOPE, j]
+    if table[CURVATURE, j] != 0:
+        shrink = 1.0 / (1.0 + step * table[CURVATURE, j])
+        v, step = v * shrink, step * shrink
+    pull = offset = v - table[KINK, j]
+    if table[SMOOTHING, j] != 0:
+        pull *= step / (step + table[SMOOTHING, j])
     threshold = step * table[WEIGHT, j]
-    pull = clip(offset * (step / (step + table[SMOOTHING, j])), -threshold, threshold)
+    pull = clip(pull, -threshold, threshold)
     return clip(table[KINK, j] + (offset - pull), table[LOWER, j], table[UPPER, j])
 
 

@@ -26,6 +26,7 @@ class Sweep(NamedTuple):
     margins: Vector  # How much further μ may travel before each column is read again.
     last_mu: Vector
     awake: Indices
+    backwards: Indices  # One flag.
 
 
 @kernel
@@ -34,9 +35,10 @@ def wake_columns(sweep: Sweep, mu: Vector) -> int:
     travelled = catch_up(mu, sweep.last_mu)
     count = 0
     for j in range(sweep.x.size):
-        sweep.margins[j] -= travelled
+        sweep.margins[j] = sweep.margins[j] - travelled if sweep.x[j] == 0 else 0.0
+    for j in range(sweep.x.size):
         sweep.awake[np.uint64(count)] = j
-        count += (sweep.x[j] != 0) | (not sweep.margins[j] > 0)
+        count += not sweep.margins[j] > 0
     return count
 
 
@@ -58,6 +60,10 @@ def move_coordinate(sweep: Sweep, j: int, product: float) -> float:
 def dense_sweep(columns: Table, sweep: Sweep, mu: Vector, image: Vector) -> None:
     count = wake_columns(sweep, mu)
     awake = sweep.awake
+    # Every other sweep runs backwards, and so starts with the columns that are still in cache.
+    sweep.backwards[0] = 1 - sweep.backwards[0]
+    for k in range(count // 2 * sweep.backwards[0]):
+        awake[k], awake[count - 1 - k] = awake[count - 1 - k], awake[k]
     # Nonzero columns queue up at the front of `awake`, to be added four at a time while still in cache.
     queued = added = 0
     for k in range(0, count, 4):
@@ -80,6 +86,6 @@ def dense_sweep(columns: Table, sweep: Sweep, mu: Vector, image: Vector) -> None
 @kernel
 def sparse_sweep(columns: Compressed, sweep: Sweep, mu: Vector, image: Vector) -> None:
     for j in sweep.awake[: wake_columns(sweep, mu)]:
-        weight = move_coordinate(sweep, j, sparse_dot(columns, np.int64(j), mu))
+        weight = move_coordinate(sweep, j, sparse_dot(columns, j, mu))
         if weight != 0:
-            sparse_add(columns, np.int64(j), weight, image)
+            sparse_add(columns, j, weight, image)

@@ -5,16 +5,13 @@ OpenMP). Here helpers are ordinary threads that poll a board for jobs. The calle
 has taken, so a result never depends on whether they ran.
 """
 
-import _thread
-import atexit
-import time
-
 import numba
 import numpy as np
 
 from .compiling import Indices, Table, Vector, kernel
+from .helpers import lend, serving
 from .intrinsics import atomic_load, call, call_bound, compare_and_swap, yield_processor
-from .routines import Routine, bind
+from .routines import Routine, aligned_zeros, bind
 from .vectors import add_multiple, copy, fill
 
 # A lane's word on the board is one of these, or the address of a posted job.
@@ -78,24 +75,6 @@ def fan_out(board: Indices, jobs: Indices, shared: Vector, shares: Table, v: Vec
     return value
 
 
-_serving: set[Routine] = set()
-
-
-def _help(helper: Routine) -> None:
-    try:
-        helper()
-    finally:
-        _serving.discard(helper)
-
-
-@atexit.register
-def _let_helpers_leave() -> None:
-    """They must not be in compiled code when that is unloaded."""
-    deadline = time.monotonic() + 0.5
-    while _serving and time.monotonic() < deadline:
-        time.sleep(0.001)
-
-
 class Team:
     """The helper threads of one solve. NUMBA_NUM_THREADS caps their number."""
 
@@ -115,10 +94,9 @@ class Team:
         """
         self.board[DISMISSED] = 0
         for lane in range(1, self.lanes):
-            if self._helpers.get(lane) not in _serving:
+            if self._helpers.get(lane) not in serving:
                 self._helpers[lane] = bind(serve, self.board, lane)
-                _serving.add(self._helpers[lane])
-                _thread.start_new_thread(_help, (self._helpers[lane],))
+                lend(self._helpers[lane])
 
     def dismiss(self) -> None:
         self.board[DISMISSED] = 1
@@ -132,6 +110,6 @@ class Team:
         tasks = [lane for lane in tasks if lane]
         if len(tasks) == 1:
             return bind(accumulate, tasks[0])
-        shared, shares = np.zeros(size), np.zeros((len(tasks), size + SPACING))
+        shared, shares = aligned_zeros([size]), aligned_zeros((len(tasks), size + -size % 8 + SPACING))
         jobs = [bind(accumulate, lane, shared, share[:size]) for lane, share in zip(tasks, shares, strict=True)]
         return bind(fan_out, self.board, jobs, shared, shares)

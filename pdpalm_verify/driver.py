@@ -9,7 +9,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pdpalm_kernels.compiling import Vector
-from pdpalm_kernels.team import Team
 
 from . import inputs
 from .automatic import Automatic
@@ -21,7 +20,7 @@ from .methods.python import PythonMethod, is_compiled
 from .methods.running import Checkpoint, Request
 from .problem import Problem
 from .result import Progress, Result, Status
-from .runtime import OutOfTime, Runtime
+from .runtime import OutOfTime
 
 HISTORY = ("iteration", "objective", "primal", "dual", "gap", "step", "seconds")
 VALUES = {Status.INFEASIBLE: math.inf, Status.UNBOUNDED: -math.inf}
@@ -82,7 +81,7 @@ def solve(
         every=every if history or callback else None,
     )
     deadline = math.inf if time_limit is None else started + inputs.nonnegative(time_limit, "time_limit")
-    runtime = method._runtime(problem, deadline) if method else Runtime(Team(problem._matrix.entries), deadline)
+    runtime = method._runtime(problem, deadline) if method else Automatic.runtime_for(problem, deadline)
     judge = _Judge(problem, request, Checkpoint(0, x, lam), started, history, callback)
     parameters: dict[str, Any] = {}
     try:

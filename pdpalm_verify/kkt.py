@@ -20,6 +20,7 @@ from .problem import Problem
 CANCELLATION = 1e-5
 # The share for a sum that must cancel altogether, as in Ax = 0.
 FULL_CANCELLATION = 1e-3
+VANISHED = 1e-11
 ROUNDING = 2.0**-50
 
 
@@ -110,8 +111,10 @@ class KKT:
             terms = float(size @ np.abs(x) + np.abs(lam) @ row_size)
             bound = min(norm(size) * norm(x), norm(weights * size) * norm(x / weights))
             theta = abs(problem._theta(x))
-            scale = max(min(theta, terms) if np.isfinite(theta) else terms, CANCELLATION * bound)
-            return Residuals(primal, dual, _ratio(max(float(gap) - ROUNDING * (terms + bound), 0.0), scale))
+            scale = max(min(theta, terms) if np.isfinite(theta) else terms, CANCELLATION * terms)
+            if scale <= VANISHED * bound:  # An optimal value of 0 has no relative accuracy.
+                scale = CANCELLATION * bound
+            return Residuals(primal, dual, _ratio(max(float(gap) - ROUNDING * (terms + bound / 16), 0.0), scale))
 
     def _primal(self, x: Vector, residual: Vector, images: list[Vector]) -> tuple[float, Vector]:
         problem, weights = self.problem, self._row_weights

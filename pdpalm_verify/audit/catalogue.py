@@ -9,6 +9,7 @@ from ..methods import (
     PenaltyALM,
     SplitPDPALM,
 )
+from ..verification.claims.solver import DefaultSolver
 from .mutants import Mutant
 
 STEPS, SWEEP = "pdpalm_kernels.steps", "pdpalm_kernels.sweep"
@@ -41,11 +42,9 @@ MUTANTS = (
            PROXIMAL, "1.0 - threshold / length", "1.0 - 0.99 * threshold / length"),
     Mutant("unfinished-simplex", "The search for the simplex's level stops after one round.",
            PROXIMAL, "        level = (total - volume) / count", "        return (total - volume) / count"),
-    Mutant("wrong-adjoint", "Aᵀλ drops the last entry of a sparse column.",
+    Mutant("wrong-adjoint", "Aᵀλ drops the first entry of a sparse column.",
            "pdpalm_kernels.products",
-           "0.0\n    for k in range(lines.starts[j], lines.starts[j + 1]):\n        total += lines",
-           "0.0\n    for k in range(lines.starts[j], lines.starts[j + 1]):\n"
-           "        total += (k + 1 < lines.starts[j + 1]) * lines"),
+           "total += lines.values[k] *", "total += (k > lines.starts[j]) * lines.values[k] *"),
     Mutant("forgotten-slope", "The factored step leaves out θ's linear part.",
            SUBPROBLEMS, "g[j] - rhs[j] - slope[j]", "g[j] - rhs[j]", PartialPDPALM),
     Mutant("silent-inner-solver", "The inner solver stops early and reports no error.",
@@ -72,5 +71,14 @@ MUTANTS = (
            "pdpalm_verify.verification.run", "sum(points[1:])", "sum(points[:-1])"),
     Mutant("false-optimal", "The KKT test ignores the primal residual and the gap.",
            "pdpalm_verify.kkt", "[self.primal, self.dual, self.gap]", "[self.dual]", LinearizedALM),
+    Mutant("halpern-weight", "Halpern's anchor keeps half the weight for ever.",
+           "pdpalm_kernels.halpern", "gauges[EPOCH] / (gauges[EPOCH] + 1)", "0.5", DefaultSolver),
+    Mutant("sleeping-nonzero", "A column sleeps on, though Halpern's anchor has moved it off zero.",
+           SWEEP, " if sweep.x[j] == 0 else 0.0", "", DefaultSolver),
+    Mutant("unsafe-screen", "Screening charges only half of λ's move to the margins.",
+           "pdpalm_kernels.screening", "-= travelled", "-= travelled / 2", DefaultSolver),
+    Mutant("rough-certificate", "A ray is accepted though Aᵀy is only nearly 0.",
+           "pdpalm_verify.automatic.certificates",
+           "<= ROUNDING * terms).all()", "<= 1e-6 * terms).all()", DefaultSolver),
 )
 # fmt: on

@@ -31,7 +31,7 @@ class Mutant:
     module: str
     old: str
     new: str
-    method: type[methods.Method] = methods.PDPALM
+    method: Any = methods.PDPALM
 
     @property
     def in_kernels(self) -> bool:

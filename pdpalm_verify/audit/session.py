@@ -4,6 +4,7 @@ from pathlib import Path
 from typing import Any
 
 from ..verification import builtin
+from ..verification.claims.solver import DefaultSolver
 from ..verification.session import Session
 from ..verification.subjects import Subject
 from .catalogue import MUTANTS
@@ -15,7 +16,7 @@ from .mutants import Mutant
 TITLE = "An audit of the penalty dual-primal ALM"
 DEFAULT_EXAMPLES = 100
 ERRATA = (*FORMULA_ERRATA, *EXPERIMENT_ERRATA)
-SUBJECTS = tuple(Subject.of(method) for method in builtin.NAMED_METHODS)
+SUBJECTS = tuple(Subject.of(method) for method in (*builtin.NAMED_METHODS, DefaultSolver()))
 
 
 class Audit(Session):

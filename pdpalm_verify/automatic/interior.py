@@ -4,7 +4,6 @@ Each step is a proximal step in x and λ whose diagonal metric comes from a barr
 predictor and corrector. Once the active bounds show, the same system polishes the point onto them.
 """
 
-import os
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -18,8 +17,8 @@ from .pieces import Pieces
 
 MOST_STEPS, PATIENCE = 200, 20
 LEAST_PROXIMAL, FIRST_PROXIMAL, MOST_PROXIMAL = 1e-10, 1e-8, 1e-6
-START, ACC, MAXACC, EXCESS, POLISH = 1.0, 1e-3, 1e-8, 100, 1e-8
-exec(os.environ.get("T", ""))
+POLISH_PROXIMAL = 1e-8
+RUINED = 100  # A direction's error, over what is allowed, at which its factorization is given up.
 
 
 class Errors(NamedTuple):
@@ -73,7 +72,7 @@ class Interior:
         lam = direction(-pieces.residuals(u, lam)[0], lam)[1]
         gaps = self._signs * (u[self._bounded] - self._bounds)
         forces = self._signs * pieces.residuals(u, lam)[0][self._bounded]
-        shift, lift = (max(-1.5 * values.min(initial=0.0), 0.0) + START for values in (gaps, forces))
+        shift, lift = (max(-1.5 * values.min(initial=0.0), 0.0) + 1.0 for values in (gaps, forces))
         gaps = gaps + shift
         # A far-off bound gets a small force, or it would set the scale of the whole barrier.
         typical = 10 * max(shift, largest(u))
@@ -105,12 +104,12 @@ class Interior:
             yield point, step, errors.relative
             proximal = max(floor, proximal / 10)
             stiffness = self._on_pieces(point.forces / point.gaps)
-            accuracy = float(np.clip(ACC * errors.relative, 1e-14, MAXACC))
+            accuracy = float(np.clip(1e-3 * errors.relative, 1e-14, 1e-8))
             while True:
                 direction = self._directions(stiffness, proximal, point.u, point.lam, accuracy)
                 step = self._step(point, errors, direction)
                 # A heavier proximal term is the cure for a factorization that rounding has ruined.
-                if direction.excess <= EXCESS or proximal >= MOST_PROXIMAL:
+                if direction.excess <= RUINED or proximal >= MOST_PROXIMAL:
                     break
                 proximal, floor = 30 * proximal, 10 * proximal
             point = point.moved(step, *self._lengths(point, step, 0.995))
@@ -145,7 +144,7 @@ class Interior:
         u, lam = self._closed(point, active), point.lam
         pinned = self._on_pieces(1.0 * active) > 0
         for _ in range(3):
-            direction = self._directions(np.where(pinned, PINNED, 0.0), POLISH, u, lam, 1e-14)
+            direction = self._directions(np.where(pinned, PINNED, 0.0), POLISH_PROXIMAL, u, lam, 1e-14)
             for _ in range(3):
                 gradient, residual = pieces.residuals(u, lam)
                 step_u, step_lam = direction(np.where(pinned, 0.0, -gradient), -residual)

@@ -56,7 +56,7 @@ class Screened:
         m, n = A.shape
         self._A, self._team, self._lam = A, team, np.zeros(m)
         self.state = screening.Screen(
-            table, np.sqrt(A.squares[1]), np.zeros(n), np.zeros(n), np.zeros(m), np.empty(n + 1, dtype=np.int64)
+            table, np.sqrt(A.squares[1]), np.zeros(n), np.zeros(n), np.zeros(m), np.empty(n + 1, dtype=np.uint64)
         )
         self._wake = bind(screening.wake, self.state, self._lam)
         self._read_all = team_adjoint(A, team, self._lam, self.state.g) if isinstance(A, Dense) else None
@@ -68,7 +68,7 @@ class Screened:
         awake = state.awake[: int(self._wake())]
         if self._read_all and (not A.by_columns or 2 * awake.size > n):
             self._read_all()
-            awake = np.arange(n)
+            awake = np.arange(n, dtype=np.uint64)
         else:
             read = screening.read_columns if isinstance(A, Dense) else screening.read_sparse_columns
             shares = self._team.shares(awake.size) if awake.size * A.entries > n * SHARED_WORK else [slice(None)]
@@ -141,11 +141,14 @@ class Regression:
             if entering.size:
                 worst = -margins[entering].min() / scale
                 # While many columns are still to come, an exact answer on this set would be wasted.
-                goal = max(final, 0.03 * worst) if entering.size > support_size // 8 + 2 else final
-                batch = max(self._least_batch, support_size)
+                goal = max(final, 0.1 * worst) if entering.size > support_size // 8 + 2 else final
+                # The set may double, but seldom needs many more columns than there are rows.
+                batch = max(
+                    self._least_batch, min(support_size, max(self._problem.m - support_size, support_size // 4) // 2)
+                )
                 if entering.size > batch:
                     entering = np.sort(entering[np.argpartition(margins[entering], batch)[:batch]])
-                if y.size > 1.5 * support_size + self._least_batch:
+                if y.size > 2 * support_size + self._least_batch:
                     places = np.flatnonzero(y)
                     columns.keep(places)
                     y = y[places]

@@ -10,6 +10,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from pdpalm_kernels.compiling import Vector
+from pdpalm_kernels.team import Team
 
 from ..kkt import KKT
 from ..linalg.matrices import Dense
@@ -51,6 +52,12 @@ class Automatic:
     lam: Vector
     runtime: Runtime
     solvable: bool = False  # Known to have a solution, so no ray is sought.
+
+    @staticmethod
+    def runtime_for(problem: Problem, deadline: float) -> Runtime:
+        """Its passes over a dense matrix are few and quick, so threads pay later than in a named method."""
+        matrices = [block._matrix for block in problem.blocks]
+        return Runtime(Team(sum(A.entries // (4 if isinstance(A, Dense) else 1) for A in matrices)), deadline)
 
     def __post_init__(self) -> None:
         self.count = self._first_order_steps = 0

@@ -173,7 +173,10 @@ class Dense(Lines):
 
     def normal(self, team: Team) -> tuple[Routine, int]:
         count, size = self.lines.shape
-        tasks = [[bind(products.add_dense_normal, self.lines[part], 1.0)] for part in team.shares(count)]
+        tasks = [
+            [bind(products.add_dense_normal, self.lines[part], np.zeros(1, dtype=np.int64))]
+            for part in team.shares(count)
+        ]
         return team.summed(tasks, size), size
 
     def column_shares(self, team: Team) -> list[tuple[slice, Any]]:

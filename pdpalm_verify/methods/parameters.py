@@ -123,5 +123,6 @@ class ConditionError(ValueError):
 
 def tau_of(metric: Metric) -> float | None:
     """τ, if M = τI."""
-    steps = metric.steps
-    return float(metric.Q.explicit().diagonal()[0]) if steps is not None and np.ptp(steps) == 0 else None
+    if metric.A is None and isinstance(metric.Q, Diagonal) and np.ptp(metric.Q.diagonal) == 0:
+        return float(metric.Q.diagonal[0])
+    return None

@@ -88,6 +88,7 @@ def _sweeps(part: Part, runtime: Runtime) -> list[Routine]:
             margins=np.zeros(count),
             last_mu=np.zeros(A.shape[0]),
             awake=np.zeros(count + 1, dtype=np.uint64),
+            backwards=np.zeros(1, dtype=np.int64),
         )
         routines.append(bind(kernel, columns, state))
     return routines

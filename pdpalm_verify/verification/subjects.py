@@ -6,8 +6,10 @@ from typing import Any
 
 from ..methods import Method
 from ..methods.python import MethodError
+from ..problem import SENSES
 from . import builtin
 from .claims import CLAIMS, Claim, claim
+from .claims.solver import DefaultSolver
 from .dice import Dice
 from .generating import Accepts, planted_instance
 from .instances import Instance
@@ -35,6 +37,8 @@ class Subject:
         if issubclass(kind, Method):
             method = method() if method is kind else method
             own_problems, own_parameters = builtin.declared_problems(method), {}
+        elif kind is DefaultSolver:
+            own_problems, own_parameters = Accepts((1, 3), (1, 6), (1, 5), SENSES, sparse=True), {}
         elif hasattr(method, "step") or (hasattr(method, "predict") and hasattr(method, "matrices")):
             own_problems, own_parameters = (
                 getattr(method, "accepts", Accepts()),

@@ -53,7 +53,9 @@ def program(path):
     function = block.function
     P, q = (function.P, function.q) if isinstance(function, fn.Quadratic) else ((n, n), function.c)
     bounds = map(np.array, block.domain.bounds(n))
-    return Program(sp.csc_array(P), np.array(q), sp.csc_array(block.A), problem.b, problem.sense, *bounds, problem.constant)
+    return Program(
+        sp.csc_array(P), np.array(q), sp.csc_array(block.A), problem.b, problem.sense, *bounds, problem.constant
+    )
 
 
 def solve_ours(p, tol):

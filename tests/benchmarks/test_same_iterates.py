@@ -8,9 +8,10 @@ from scoreboard import OURS, Group, against_each
 from support import soft
 
 import pdpalm_verify as pv
-from pdpalm_verify.experiments.paper import PURSUIT_BETA as BETA
-from pdpalm_verify.experiments.paper import PURSUIT_TOL, pursuit_example
+from pdpalm_verify.experiments.paper import PURSUIT_BETA, PURSUIT_TOL, pursuit_example
 
+# PyProximal keeps its two steps in float32, so all three get steps that float32 holds exactly.
+BETA = float(np.float32(PURSUIT_BETA))
 GROUP = Group("Algorithm 1, same iterates", against_each)
 
 
@@ -63,6 +64,7 @@ def ours(example, tau, steps):
 def reference(size):
     example = pursuit_example(*size, seed=0)
     tau = max(2.5, 1.02 * BETA * np.linalg.norm(example.A, 2) ** 2)  # The paper's, where that is valid.
+    tau = 1 / float(np.float32(1 / tau))
     return example, tau, *numpy_loop(example, tau)
 
 

@@ -8,6 +8,8 @@ from .definiteness import DEFINITE, SUM_OF_SQUARES
 from .ergodic import ERGODIC
 from .prediction import CORRECTION, G_CONTRACTION, G_SEMIDEFINITE, PREDICTION
 from .skew import SKEW
+from .solver import HALPERN, SCREENING, SKIPPING
+from .statuses import CERTIFICATES, OPTIMAL
 from .step_inequality import STEP_INEQUALITY, THREE_POINT
 
 __all__ = ["CLAIMS", "Claim", "claim"]
@@ -27,4 +29,9 @@ CLAIMS = (
     ERGODIC,
     LAST_ITERATE,
     AGREEMENT,
+    HALPERN,
+    SKIPPING,
+    SCREENING,
+    OPTIMAL,
+    CERTIFICATES,
 )

@@ -1,0 +1,152 @@
+"""The default solver's statuses are honest: "optimal", "infeasible" and "unbounded" each check out."""
+
+import copy
+from typing import Any
+
+import numpy as np
+
+from pdpalm_kernels.compiling import Vector
+
+from ...driver import solve
+from ...result import Result
+from ..instances import Instance
+from ..plain import PlainProblem, floats
+from ..trial import Trial
+from .agreement import FEASIBLE, OBJECTIVE, SAME_LAM, SAME_X, compare_with_clarabel
+from .base import Claim, Evidence, Inequality, Observation, Sides, observe_all
+from .solver import is_default_solver
+
+MAX_ITER = 30_000
+
+
+def _solved(instance: Instance) -> Result:
+    result = solve(instance.problem(), tol=1e-9, max_iter=MAX_ITER)
+    if result.status == "interrupted":
+        raise KeyboardInterrupt
+    return result
+
+
+def _result(trial: Trial) -> Result:
+    if "result" not in trial.memo:
+        trial.memo["result"] = _solved(trial.instance)
+    result: Result = trial.memo["result"]
+    return result
+
+
+def _examine_optimal(trial: Trial) -> Evidence:
+    if (result := _result(trial)).status != "optimal":
+        return Evidence([], "the run did not settle")
+    return compare_with_clarabel(trial, result.iterations, np.concatenate([result.x, result.lam]))
+
+
+OPTIMAL = Claim(
+    "optimal",
+    "What the default solver calls optimal agrees with CVXPY",
+    "Clarabel, through CVXPY",
+    (OBJECTIVE, FEASIBLE, SAME_X, SAME_LAM),
+    is_default_solver,
+    _examine_optimal,
+)
+
+
+def _with_row(data: dict[str, Any], row: Vector, b: float, sense: str) -> dict[str, Any]:
+    changed = copy.deepcopy(data)
+    for block, part in zip(changed["blocks"], PlainProblem(data).parts, strict=True):
+        block["A"].append(row[part].tolist())
+    return changed | {"b": [*data["b"], b], "sense": [*data["sense"], sense]}
+
+
+def infeasible_twin(trial: Trial) -> Instance:
+    """The rows, each turned into ≥, add up to one that a new row contradicts."""
+    plain = trial.plain
+    signs = np.where(plain.sense == "<=", -1.0, 1.0) / trial.units[trial.n :]
+    signs = np.sign(signs) * 2.0 ** np.round(np.log2(np.abs(signs)))
+    return Instance(_with_row(trial.instance.data, signs @ plain.A, float(signs @ plain.b) - 1, "<="))
+
+
+def unbounded_twin(trial: Trial) -> Instance:
+    """Two new variables cancel in every row, and together lower the objective."""
+    column = trial.plain.A[:, :1] + 1
+    block = {"function": {"name": "Linear", "c": [1.0, -2.0]}, "domain": {"name": "NonNegative"}}
+    data = trial.instance.data
+    return Instance(data | {"blocks": [*data["blocks"], block | {"A": np.hstack([column, -column]).tolist()}]})
+
+
+def farkas_flaw(plain: PlainProblem, y: Vector) -> float:
+    """How far y is from proving infeasibility, relative to its terms. Checked apart from the solver's code."""
+    g, terms = y @ plain.A, np.abs(y) @ np.abs(plain.A)
+    flaw, support = float(np.abs(y - plain.project_dual(y)).max()), 0.0
+    for block, part in zip(plain.blocks, plain.parts, strict=True):
+        domain, name = block.domain, block.domain and block.domain.name
+        if name == "L2Ball":
+            support += g[part] @ domain.center + domain.radius * np.linalg.norm(g[part])
+        elif name in ("L1Ball", "Simplex"):
+            support += domain.radius * np.abs(g[part]).max() if name == "L1Ball" else domain.total * g[part].max()
+        else:
+            lower = floats(getattr(domain, "lower", 0.0 if domain else -np.inf))
+            corner = np.where(g[part] > 0, getattr(domain, "upper", np.inf), lower)
+            open_end = np.isinf(corner)
+            flaw = max(flaw, (np.abs(g[part]) / np.maximum(terms[part], 1e-300))[open_end].max(initial=0.0))
+            support += g[part][~open_end] @ corner[~open_end]
+    return flaw if plain.b @ y > support else np.inf
+
+
+def ray_flaw(plain: PlainProblem, x: Vector, d: Vector) -> float:
+    """How far x + td is from staying feasible, relative to the terms, if the objective does fall along it."""
+    rows = np.abs(plain.project_dual(-plain.A @ d)) / np.maximum(np.abs(plain.A) @ np.abs(d), 1e-300)
+    far, farther = (np.concatenate([x + t * d, np.zeros(plain.m)]) for t in (1e6, 2e6))
+    outside = np.abs(farther - plain.project(farther)).max() / 2e6
+    start = (
+        np.abs(plain.project_dual(plain.b - plain.A @ x)).max()
+        / (np.abs(plain.A) @ np.abs(x) + np.abs(plain.b) + 1).max()
+    )
+    falls = plain.objective(farther[: plain.n]) < plain.objective(far[: plain.n]) < plain.objective(x)
+    return float(max(rows.max(), outside)) if falls and start <= 1e-8 else np.inf
+
+
+def no_false_certificate(run: Trial, k: int) -> Sides:
+    return float(_result(run).certificate is not None or _result(run).status in ("infeasible", "unbounded")), 0.0
+
+
+def infeasibility_is_proved(run: Trial, k: int) -> Sides:
+    result = run.memo["infeasible"]
+    wrong = result.status != "infeasible"
+    return np.inf if wrong else farkas_flaw(PlainProblem(infeasible_twin(run).data), result.certificate), 0.0
+
+
+def unboundedness_is_proved(run: Trial, k: int) -> Sides:
+    result = run.memo["unbounded"]
+    wrong = result.status != "unbounded"
+    return np.inf if wrong else ray_flaw(PlainProblem(unbounded_twin(run).data), result.x, result.certificate), 0.0
+
+
+FARKAS, RAY, NONE_IF_SOLVABLE = (
+    Inequality(sides, latex, lambda trial, k: 4 * trial.roundoff, steps=1, rational=False)
+    for sides, latex in [
+        (infeasibility_is_proved, r"\text{infeasible: } y \in \Lambda, \quad \sup_{x \in X} y^T A x < b^T y"),
+        (unboundedness_is_proved, r"\text{unbounded: } x + t d \text{ is feasible}, \quad \theta(x + t d) \to -\infty"),
+        (no_false_certificate, r"\text{a problem with a saddle point gets no certificate}"),
+    ]
+)
+
+
+def _examine_certificates(trial: Trial) -> Evidence:
+    observations: list[Observation] = observe_all(trial, [NONE_IF_SOLVABLE]).observations
+    undecided = ""
+    for name, twin, inequality in (("infeasible", infeasible_twin, FARKAS), ("unbounded", unbounded_twin, RAY)):
+        trial.memo[name] = result = _solved(twin(trial))
+        if result.status == "iteration_limit":
+            undecided = f"no proof that the twin is {name} came within the budget"
+        else:
+            observations.append(inequality.at(trial, 0))
+    return Evidence(observations, undecided)
+
+
+CERTIFICATES = Claim(
+    "certificates",
+    "Certificates prove what they say, and solvable problems get none",
+    "Farkas's lemma",
+    (FARKAS, RAY, NONE_IF_SOLVABLE),
+    is_default_solver,
+    _examine_certificates,
+)
