@@ -54,14 +54,15 @@ def separable_prox(table: Table, steps: Vector, v: Vector, out: Vector) -> None:
 def stationarity(table: Table, x: Vector, g: Vector, error: Vector, size: Vector) -> None:
     """The shortest `error` with g + error in ∂θ(x), and the `size` of the terms that had to cancel.
 
-    A coordinate held at a kink or a bound has size 0, so a huge penalty there cannot hide errors elsewhere.
+    At a coordinate held on a kink or a bound nothing cancels, so neither a huge penalty nor a huge g counts there.
+    Either would hide errors elsewhere.
     """
     for j in range(x.size):
         left, right = subdifferential(table, j, x[j])
         inside = table[LOWER, j] <= x[j] <= table[UPPER, j]
         error[j] = clip(g[j], left, right) - g[j] if inside else np.inf
         terms = max(abs(table[CURVATURE, j] * x[j]), abs(table[SLOPE, j]), _kink_size(table, j, x[j]))
-        size[j] = 0.0 if left < g[j] < right else terms
+        size[j] = min(terms, abs(g[j])) if left < g[j] < right else max(terms, abs(g[j]))
 
 
 @inlined

@@ -80,12 +80,11 @@ class KKT:
         residuals = self.residuals(x, lam)
         if residuals.worst <= max(tol, FULL_CANCELLATION):
             return x, lam, residuals
-        candidates = []
-        if norm(x) <= tol * peak:
-            candidates = [(np.zeros_like(x), lam), (np.zeros_like(x), np.zeros_like(lam))]
-        elif residuals.primal <= tol:
-            reach = np.abs(x) / self._column_weights
-            candidates = [(np.where(reach <= tol * norm(reach), 0.0, x), np.zeros_like(lam))]
+        reach = np.abs(x) / self._column_weights
+        noise = (x != 0) & ((np.abs(x) <= tol * peak) | (reach <= tol * norm(reach)))
+        cleaned_x = np.where(noise, 0.0, x)
+        candidates = [(cleaned_x, lam)] * bool(noise.any())
+        candidates += [(cleaned_x, np.zeros_like(lam))] * bool(noise.any() or residuals.primal <= tol)
         for candidate in candidates:
             if (cleaned := self.residuals(*candidate)).worst <= tol:
                 return *candidate, cleaned
@@ -99,7 +98,7 @@ class KKT:
             primal, row_size = self._primal(x, residual, images)
             parts = zip(problem.blocks, problem.split(x), problem.split(g), strict=True)
             errors, sizes, slacks = zip(*(self._stationarity(b._term, *part) for b, *part in parts), strict=True)
-            error, size = np.concatenate(errors), np.maximum(np.concatenate(sizes), np.abs(g))
+            error, size = np.concatenate(errors), np.maximum(np.concatenate(sizes), CANCELLATION * np.abs(g))
             weights = self._column_weights
             dual = max(_ratio(norm(error), norm(size)), _ratio(norm(weights * error), norm(weights * size)))
             if (problem.project_dual(lam) != lam).any():

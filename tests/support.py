@@ -87,3 +87,9 @@ def published_optima(folder):
     path = DATA / folder / "optima.csv"
     rows = list(csv.reader(path.read_text().splitlines()))[1:] if path.exists() else []
     return {name: float(value) for name, value in rows}
+
+
+def threaded_objective(index):
+    """Large enough for helper threads. It lives here so that a spawned process can import it."""
+    A, b, _ = sparse_recovery(900, 1900, nonzeros=20)
+    return pv.solve(pv.lasso(A, b, 50.0), [None, pv.SplitPDPALM()][index % 2], max_iter=60).objective

@@ -16,7 +16,7 @@ def largest(v: Vector) -> float:
 
 
 class Directions:
-    """For the metric diag(stiffness) + proximal·I in u, and proximal·I in λ, each in units of the point's size.
+    """For the metric diag(stiffness) + proximal[0]·I in u, and proximal[1]·I in λ.
 
     `allowed` holds the errors that may be left in the dual equations and in the rows.
     """
@@ -26,18 +26,18 @@ class Directions:
         pieces: Pieces,
         system: System,
         stiffness: Vector,
-        proximal: float,
-        balance: float,
+        proximal: tuple[float, float],
         allowed: tuple[float, float],
     ) -> None:
         self._pieces, self._system, n = pieces, system, pieces.n
-        self._give = 1 / (stiffness + pieces.bend + proximal * balance)
+        self._give = 1 / (stiffness + pieces.bend + proximal[0])
         self._total = pieces.total(self._give)
         self._firm = 1 / np.maximum(self._total[:n], 1 / PINNED)
         self._shares = self._give / self._total[pieces.owner]
-        self._diagonal = np.concatenate([self._firm + pieces.curvature, self._total[n:] + proximal / balance])
+        self._diagonal = np.concatenate([self._firm + pieces.curvature, self._total[n:] + proximal[1]])
         system.factor(self._diagonal)
         self._diagonal[n:] *= -1
+        balance = allowed[0] / allowed[1]
         # An error in a stiff equation moves little, so it counts for little.
         stiff = np.maximum(np.abs(self._diagonal) * np.repeat([1 / balance, balance], [n, pieces.m]), 1.0)
         self._weights = np.repeat([1 / allowed[0], 1 / allowed[1]], [n, pieces.m]) / stiff

@@ -16,9 +16,20 @@ from .newton import System
 from .pieces import Pieces
 
 MOST_STEPS, PATIENCE = 200, 20
-LEAST_PROXIMAL, FIRST_PROXIMAL, MOST_PROXIMAL = 1e-10, 1e-8, 1e-6
+FIRST_PROXIMAL, MOST_PROXIMAL = 1e-8, 1e-6
 POLISH_PROXIMAL = 1e-8
 RUINED = 100  # A direction's error, over what is allowed, at which its factorization is given up.
+
+
+class Style(NamedTuple):
+    """A light proximal term converges fast, and a heavy one factors safely. No one choice suits every problem."""
+
+    least_proximal: float
+    most_balance: float  # How far ‖λ‖/‖u‖, or its inverse, may raise it.
+    start: float  # The least gap and force to begin with.
+
+
+STYLES = (Style(1e-10, 1.0, 1.0), Style(1e-10, 1e8, 10.0), Style(1e-13, 1.0, 1e3), Style(1e-8, 1.0, 1e5))
 
 
 class Errors(NamedTuple):
@@ -46,8 +57,8 @@ def _reach(values: Vector, change: Vector) -> float:
 
 
 class Interior:
-    def __init__(self, pieces: Pieces, system: System) -> None:
-        self._pieces, self._system = pieces, system
+    def __init__(self, pieces: Pieces, system: System, style: Style) -> None:
+        self._pieces, self._system, self._style = pieces, system, style
         below, above = np.flatnonzero(np.isfinite(pieces.lower)), np.flatnonzero(np.isfinite(pieces.upper))
         self._bounded = np.concatenate([below, above])
         self._signs = np.repeat([1.0, -1.0], [below.size, above.size])
@@ -60,8 +71,11 @@ class Interior:
     def _directions(self, stiffness: Vector, proximal: float, u: Vector, lam: Vector, accuracy: float) -> Directions:
         sizes = 1 + largest(lam), 1 + largest(u)
         balance = float(np.clip(sizes[0] / sizes[1], 1e-8, 1e8))
-        allowed = accuracy * sizes[0], accuracy * sizes[1]
-        return Directions(self._pieces, self._system, stiffness, proximal, balance, allowed)
+        weights = (
+            proximal * min(balance, self._style.most_balance),
+            proximal * min(1 / balance, self._style.most_balance),
+        )
+        return Directions(self._pieces, self._system, stiffness, weights, (accuracy * sizes[0], accuracy * sizes[1]))
 
     def _start(self) -> Iterate:
         """Mehrotra's: least squares, then a shift into the interior."""
@@ -72,7 +86,7 @@ class Interior:
         lam = direction(-pieces.residuals(u, lam)[0], lam)[1]
         gaps = self._signs * (u[self._bounded] - self._bounds)
         forces = self._signs * pieces.residuals(u, lam)[0][self._bounded]
-        shift, lift = (max(-1.5 * values.min(initial=0.0), 0.0) + 1.0 for values in (gaps, forces))
+        shift, lift = (max(-1.5 * values.min(initial=0.0), 0.0) + self._style.start for values in (gaps, forces))
         gaps = gaps + shift
         # A far-off bound gets a small force, or it would set the scale of the whole barrier.
         typical = 10 * max(shift, largest(u))
@@ -92,7 +106,7 @@ class Interior:
     def steps(self) -> Iterator[tuple[Iterate, Iterate, float]]:
         """Yields the point, the step that led to it, and its relative error. Ends when progress does."""
         point = step = self._start()
-        least, idle, proximal, floor = np.full(3, np.inf), 0, FIRST_PROXIMAL, LEAST_PROXIMAL
+        least, idle, proximal, floor = np.full(3, np.inf), 0, FIRST_PROXIMAL, self._style.least_proximal
         for _ in range(MOST_STEPS):
             errors = self._errors(point)
             if (improved := errors.sizes < 0.8 * least).any():
@@ -102,6 +116,7 @@ class Interior:
             if not errors.sizes.max() < 1e30 or idle > (PATIENCE if errors.relative > 1e-10 else 3) or vanished:
                 return
             yield point, step, errors.relative
+            floor = max(self._style.least_proximal, floor / 1.5)
             proximal = max(floor, proximal / 10)
             stiffness = self._on_pieces(point.forces / point.gaps)
             accuracy = float(np.clip(1e-3 * errors.relative, 1e-14, 1e-8))
@@ -142,7 +157,7 @@ class Interior:
         # Over the last step, an active bound's gap shrank by more than its force did. That needs no units.
         active = (step.gaps / point.gaps < step.forces / point.forces) & (ratios < 1e3) | (ratios < 1e-6)
         u, lam = self._closed(point, active), point.lam
-        pinned = self._on_pieces(1.0 * active) > 0
+        pinned = self._on_pieces(active.astype(np.float64)) > 0
         for _ in range(3):
             direction = self._directions(np.where(pinned, PINNED, 0.0), POLISH_PROXIMAL, u, lam, 1e-14)
             for _ in range(3):

@@ -68,7 +68,7 @@ class Pursuit:
             scores = np.abs(self._correlations(residual)) * self._inverse_lengths
             scores[gathered.indices] = 0.0
             typical = norm(scores) / (scores.size - y.size) ** 0.5
-            count = min(max(np.count_nonzero(scores > STANDS_OUT * typical), self._limit // 16, 4), room)
+            count = min(max(int(np.count_nonzero(scores > STANDS_OUT * typical)), self._limit // 16, 4), room)
             new = np.sort(np.argpartition(scores, -count)[-count:])
             if not (new := new[scores[new] > 0]).size:
                 return

@@ -136,7 +136,7 @@ class Regression:
             final /= 30 if done else 1
             if not (entering.size or y.size):
                 return
-            support_size = np.count_nonzero(y)
+            support_size = int(np.count_nonzero(y))
             goal = final
             if entering.size:
                 worst = -margins[entering].min() / scale

@@ -1,7 +1,7 @@
 """Chooses the stages from the problem's structure, and moves between them by the work they have cost."""
 
 import math
-from collections.abc import Generator, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -21,7 +21,7 @@ from ..runtime import Runtime
 from .certificates import Infeasibility, Unboundedness, least_violation, steepest_recession
 from .directions import largest
 from .halpern import Halpern
-from .interior import Interior
+from .interior import STYLES, Interior
 from .newton import DenseSystem, SparseSystem, System
 from .pieces import Pieces, has_pieces
 from .pursuit import Pursuit
@@ -149,10 +149,17 @@ class Automatic:
                 next_newton *= 3
                 if newton := self._newton(max(CHEAP, OVERDRAFT * taken * self._step_cost) / NEWTON_STEPS):
                     next_newton = math.inf
-                    if better := (yield from self._second_order(*newton, x, lam)):
-                        halpern.start_at(*better)
-                    if not self.solvable:
-                        yield from self._seek_rays_directly()
+                    yield from self._newton_attempts(*newton, halpern)
+
+    def _newton_attempts(self, pieces: Pieces, system: System, halpern: Halpern) -> Stage:
+        """If all of them fail, Halpern steps go on from the best point that any reached."""
+        candidates = [(self.x, self.lam)]
+        for style in STYLES:
+            yield from self._second_order(pieces, Interior(pieces, system, style), candidates)
+            if style is STYLES[0] and not self.solvable:
+                yield from self._seek_rays_directly()
+        kkt = KKT(self.problem)
+        halpern.start_at(*min(candidates, key=lambda candidate: kkt.residuals(*candidate).worst))
 
     def _newton(self, budget: float) -> tuple[Pieces, System] | None:
         """If one factorization fits the budget."""
@@ -165,15 +172,11 @@ class Automatic:
         if wide and not sp.issparse(pieces.A_array):
             return pieces, DenseSystem(pieces.A_array, self.runtime.team)
         system = SparseSystem.within(pieces.A_array, pieces.P_array, budget / SPARSE_OPERATION)
-        return system and (pieces, system)
+        return (pieces, system) if system else None
 
-    def _second_order(
-        self, pieces: Pieces, system: System, x: Vector, lam: Vector
-    ) -> Generator[Checkpoint, None, tuple[Vector, Vector] | None]:
-        """Returns its best point, if that beats the one that it was given."""
+    def _second_order(self, pieces: Pieces, interior: Interior, candidates: list[tuple[Vector, Vector]]) -> Stage:
         self._enter("interior")
-        interior, kkt = Interior(pieces, system), KKT(self.problem)
-        candidates, polish_at = [], min(1e-4, max(1e-7, 10 * self._request.tol))
+        polish_at = min(1e-4, max(1e-7, 10 * self._request.tol))
         for k, (point, step, error) in enumerate(interior.steps()):
             here = pieces.unscaled(point.u, point.lam)
             yield self._at(*here)
@@ -185,8 +188,6 @@ class Automatic:
             elif k >= 4 and k % 2 == 0 and largest(point.u) + largest(point.lam) > RUNAWAY:
                 drift = pieces.x_units * pieces.total(step.u)[: pieces.n], pieces.lam_units * step.lam
                 yield from self._rays(*here, [drift, (here[0], pieces.lam_units * point.lam)])
-        best = min([(x, lam), *candidates], key=lambda candidate: kkt.residuals(*candidate).worst)
-        return None if best[0] is x else best
 
     @cached_property
     def _searches(self) -> tuple[Infeasibility, Unboundedness]:

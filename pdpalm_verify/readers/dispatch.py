@@ -136,7 +136,7 @@ def _read(path: Path, options: Options) -> Problem | Data:
         return table_data(sheet_grids(path) if kind == "xlsx" else {"": text_grid(text)}, options)
     if kind in ("mat", "npz"):
         arrays = (read_mat if kind == "mat" else read_npz)(path, {*KNOWN, (options.target or "").lower()})
-        return interpret(arrays, options, options.rhs and _read_vector(options.rhs), kind == "mat")
+        return interpret(arrays, options, _read_vector(options.rhs) if options.rhs else None, kind == "mat")
     A = read_market(text) if kind == "market" else _read_array(path)
     beside = path.with_name(re.sub(r"(\.[^.]+(\.gz|\.bz2|\.xz)?)$", r"_b\1", path.name))
     if options.rhs is None:

@@ -132,7 +132,7 @@ def screened_columns_stay_out(run: Trial, k: int) -> Sides:
         excesses = np.zeros(HALPERN_STEPS)
         for block in blocks:
             table: Any = block._term.table
-            A, screened = block._matrix.toarray(), Screened(block._matrix, table, Team(0))  # type: ignore[arg-type]
+            A, screened = block._matrix.toarray(), Screened(block._matrix, table, Team(0))
             left, right = np.array([subdifferential(table, j, 0.0) for j in range(block.size)]).T
             for step, image in enumerate(_epoch(run).images):
                 g, lengths = image[run.n :] @ A, np.linalg.norm(A, axis=0)
