@@ -93,8 +93,11 @@ def _prune(graph: Graph, node: int, pivot: int) -> int:
 
 
 @kernel
-def minimum_degree(graph: Graph, most_work: float, fixed: int, order: Indices) -> float:
-    """Complete `order` after its first `fixed` nodes. Returns the factorization's work, or infinity if too much."""
+def minimum_degree(graph: Graph, most_work: float, effort: float, fixed: int, order: Indices) -> float:
+    """Complete `order` after its first `fixed` nodes. Returns the factorization's work.
+
+    Gives up with infinity once that exceeds `most_work`, or after reading `effort` list entries.
+    """
     count = order.size
     for node in range(count):
         graph.lengths[node] = graph.starts[node + 1] - graph.starts[node]
@@ -114,13 +117,14 @@ def minimum_degree(graph: Graph, most_work: float, fixed: int, order: Indices) -
         used += size
         work += size * size
         # The members are a clique, which will cost a third of size³ however it is eliminated.
-        if work + float(size) ** 3 / 3 > most_work:
+        if work + float(size) ** 3 / 3 > most_work or effort < 0:
             return np.inf
         if size == count - done - 1 and done >= fixed:
             for k in range(size):
                 order[done + 1 + k] = members[k]
             return work + float(size) ** 3 / 3
         for node in members:
+            effort -= graph.lengths[node]
             for element in graph.lists[graph.starts[node] : graph.starts[node] + graph.elements[node]]:
                 if graph.marks[element] != pivot:
                     graph.marks[element], graph.outside[element] = pivot, graph.sizes[element]

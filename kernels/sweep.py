@@ -14,6 +14,9 @@ from .separable import coordinate_prox, subdifferential
 from .vectors import add_multiple, catch_up
 
 
+BATCH, CACHED_ROWS = 128, 30_000
+
+
 class Sweep(NamedTuple):
     """The state of a run of columns. The block's matrix is `scale` times the stored one."""
 
@@ -85,7 +88,18 @@ def dense_sweep(columns: Table, sweep: Sweep, mu: Vector, image: Vector) -> None
 
 @kernel
 def sparse_sweep(columns: Compressed, sweep: Sweep, mu: Vector, image: Vector) -> None:
-    for j in sweep.awake[: wake_columns(sweep, mu)]:
-        weight = move_coordinate(sweep, j, sparse_dot(columns, j, mu))
-        if weight != 0:
-            sparse_add(columns, j, weight, image)
+    """In three phases, so that no lookup waits for another. A batch's columns stay in cache between them.
+
+    When μ and Ax do not fit the cache together, it is better to finish with one before starting on the other.
+    """
+    count = wake_columns(sweep, mu)
+    size = BATCH if mu.size <= CACHED_ROWS else max(count, 1)
+    for start in range(0, count, size):
+        batch = sweep.awake[start : min(start + size, count)]
+        for j in batch:
+            sweep.margins[j] = sparse_dot(columns, j, mu)  # The margin is about to be replaced anyway.
+        for j in batch:
+            move_coordinate(sweep, j, sweep.margins[j])
+        for j in batch:
+            if sweep.x[j] != 0:
+                sparse_add(columns, j, sweep.scale * sweep.x[j], image)

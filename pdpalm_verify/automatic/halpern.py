@@ -65,6 +65,11 @@ class Halpern:
     def advance(self, count: int) -> None:
         run(kernels.halpern_steps, self.state, count)
 
+    @property
+    def residual(self) -> float:
+        """‖ω − Tω‖_H."""
+        return run(kernels.fixed_point_residual, self.state)
+
     def drift(self) -> tuple[Vector, Vector]:
         """Tω − ω. Without a saddle point it tends to a ray that proves why."""
         n, m = self._problem.n, self._problem.m

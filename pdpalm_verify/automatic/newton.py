@@ -27,7 +27,7 @@ class System(Protocol):
     def solve(self, rhs: Vector) -> Vector: ...
 
 
-def fill_reducing_order(pattern: Any, early: np.ndarray, most_work: float) -> Indices | None:
+def fill_reducing_order(pattern: Any, early: np.ndarray, most_work: float, effort: float) -> Indices | None:
     """Nodes with very many neighbours go last, since they would make each elimination slow.
 
     The `early` ones go first unless that is much dearer. Eliminating a row before its variables divides by the
@@ -46,7 +46,7 @@ def fill_reducing_order(pattern: Any, early: np.ndarray, most_work: float) -> In
         zeros, none = np.zeros((5, count + 1), dtype=np.int64), np.full((5, count + 1), ordering.NONE)
         graph = ordering.Graph(pattern.indptr.astype(np.int64), pattern.indices.astype(np.int32), pool, *zeros, *none)
         order = np.concatenate([first, np.zeros(count - first.size, dtype=np.int64)])
-        if (work := run(ordering.minimum_degree, graph, float(most_work), first.size, order)) < np.inf:
+        if (work := run(ordering.minimum_degree, graph, float(most_work), float(effort), first.size, order)) < np.inf:
             best, most_work = np.concatenate([rest[order], np.flatnonzero(crowded)]), work / 5
         if work < SMALL_WORK or not first.size:
             break
@@ -55,8 +55,8 @@ def fill_reducing_order(pattern: Any, early: np.ndarray, most_work: float) -> In
 
 class SparseSystem:
     @staticmethod
-    def within(A: Any, P: Any, most_work: float) -> "SparseSystem | None":
-        """None if a factorization would take more than that many operations."""
+    def within(A: Any, P: Any, most_work: float, effort: float = np.inf) -> "SparseSystem | None":
+        """None if a factorization would take more than `most_work` operations, or ordering more than `effort`."""
         (m, n), entries, curved = A.shape, sp.coo_array(A), sp.coo_array(P)
         beside = curved.row > curved.col
         rows = np.concatenate([curved.row[beside], entries.row + n])
@@ -66,7 +66,7 @@ class SparseSystem:
         uncoupled = np.arange(n + m) < n
         uncoupled[curved.row[beside]] = uncoupled[curved.col[beside]] = False
         graph = sp.csr_array((np.ones(2 * values.size, dtype=bool), both), shape)
-        order = fill_reducing_order(graph, uncoupled, most_work)
+        order = fill_reducing_order(graph, uncoupled, most_work, effort)
         if order is None:
             return None
         places = np.argsort(order).astype(np.int32)

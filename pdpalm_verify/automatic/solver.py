@@ -31,10 +31,13 @@ from .scaling import Scaling, scaling_of
 # Rough nanoseconds. They only order the stages, and being fixed they keep every run repeatable.
 DENSE_ENTRY, SPARSE_ENTRY, COORDINATE = 0.1, 1.5, 8.0
 DENSE_OPERATION, SPARSE_OPERATION = 0.015, 0.25
-NEWTON_STEPS = 25
+PLANNED_ENTRY, LIST_ENTRY = 80.0, 5.0
+CACHED = 1e6  # Entries. Beyond that, following lists means waiting for memory.
+NEWTON_STEPS, PLANNING_SHARE = 25, 0.2
 # Newton steps may start once they would cost this many times what has been spent, or this little outright.
 OVERDRAFT, CHEAP = 4.0, 3e7
 FIRST_TEST = 64
+BRISK = 0.2  # What a doubling of the steps leaves of the residual, when things go well.
 RUNAWAY = 1e4  # A scaled point this large may be on its way along a ray.
 AUXILIARY_TOL, AUXILIARY_STEPS = 1e-9, 20_000
 
@@ -114,7 +117,7 @@ class Automatic:
 
     @cached_property
     def _step_cost(self) -> float:
-        matrices = [block._matrix for block in self.problem.blocks]
+        matrices = [A for block in self.problem.blocks for A in (block._matrix, block._term.hessian) if A]
         products = sum(A.entries * (DENSE_ENTRY if isinstance(A, Dense) else SPARSE_ENTRY) for A in matrices)
         return products + COORDINATE * (self.problem.n + self.problem.m) + 100
 
@@ -124,7 +127,7 @@ class Automatic:
         halpern.start_at(self.x, self.lam)
         pace, taken, next_test = Pace(problem._matrix.entries), 0, FIRST_TEST
         next_newton, next_rays = FIRST_TEST if has_pieces(problem) else math.inf, 4 * FIRST_TEST
-        support = None
+        support, residual = None, math.inf
         while True:
             self._enter("Halpern")
             steps = pace.start(int(min(next_test - taken, min(self._next_report, request.max_iter) - self.count)))
@@ -146,8 +149,10 @@ class Automatic:
                 next_rays *= 2
                 yield from self._rays(x, lam, [halpern.drift(), (x, lam)])
             if taken >= next_newton:
-                next_newton *= 3
-                if newton := self._newton(max(CHEAP, OVERDRAFT * taken * self._step_cost) / NEWTON_STEPS):
+                next_newton *= 2
+                # While the residual falls this fast, Halpern steps will finish first.
+                stalling, residual = halpern.residual > BRISK * residual, halpern.residual
+                if newton := self._newton(taken * self._step_cost * stalling):
                     next_newton = math.inf
                     yield from self._newton_attempts(*newton, halpern)
 
@@ -161,17 +166,21 @@ class Automatic:
         kkt = KKT(self.problem)
         halpern.start_at(*min(candidates, key=lambda candidate: kkt.residuals(*candidate).worst))
 
-    def _newton(self, budget: float) -> tuple[Pieces, System] | None:
-        """If one factorization fits the budget."""
-        problem, A = self.problem, self.problem._matrix
+    def _newton(self, spent: float) -> tuple[Pieces, System] | None:
+        """If its steps fit the overdraft. Finding that out may itself cost only a share of what has been spent."""
+        problem, hessian = self.problem, self.problem._term.hessian
+        budget, planning = max(CHEAP, OVERDRAFT * spent) / NEWTON_STEPS, max(CHEAP, PLANNING_SHARE * spent)
         dense = sum(block._matrix.entries for block in problem.blocks if isinstance(block._matrix, Dense))
-        wide = 2 * dense >= problem.m * problem.n and problem.m <= 2 * problem.n and not problem._term.hessian
-        if (DENSE_OPERATION * problem.m**2 * problem.n if wide else 10 * SPARSE_OPERATION * A.entries) > budget:
+        wide = 2 * dense >= problem.m * problem.n and problem.m <= 2 * problem.n and not hessian
+        entries = problem._matrix.entries + (hessian.entries if hessian else 0)
+        if DENSE_OPERATION * problem.m**2 * problem.n > budget if wide else PLANNED_ENTRY * entries > planning:
             return None
         pieces = Pieces(problem, self._scaling)
         if wide and not sp.issparse(pieces.A_array):
             return pieces, DenseSystem(pieces.A_array, self.runtime.team)
-        system = SparseSystem.within(pieces.A_array, pieces.P_array, budget / SPARSE_OPERATION)
+        system = SparseSystem.within(
+            pieces.A_array, pieces.P_array, budget / SPARSE_OPERATION, planning / (LIST_ENTRY * (1 + entries / CACHED))
+        )
         return (pieces, system) if system else None
 
     def _second_order(self, pieces: Pieces, interior: Interior, candidates: list[tuple[Vector, Vector]]) -> Stage:
