@@ -1,9 +1,10 @@
 """Compiles a kernel on first use and caches it on disk under a hash of all the source it depends on."""
 
+import contextlib
 import functools
 import hashlib
+import pickle
 import re
-import threading
 from collections.abc import Callable
 from pathlib import Path
 from types import FunctionType
@@ -12,6 +13,8 @@ from typing import Any, TypeVar
 import numba
 import numpy as np
 from numba import types
+from numba.core.caching import FunctionCache
+from numba.core.ccallback import CFunc
 from numba.extending import register_jitable
 from numpy.typing import NDArray
 
@@ -24,25 +27,25 @@ Index = int | np.integer[Any]
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+_OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True, "no_rewrites": True}
 _FOLDER = Path(__file__).parent
-_compiling = threading.Lock()
 
 
 def kernel(function: Function) -> Function:
     """Mark a function as compiled code with strict IEEE arithmetic."""
-    register_jitable(fastmath=False, error_model="numpy")(function)
+    register_jitable(fastmath=False, **_OPTIONS)(function)
     return function
 
 
 def vectorized(function: Function) -> Function:
     """Like `kernel`, but sums may be reordered and fused. NaN and infinity keep their meaning."""
-    register_jitable(fastmath={"reassoc", "contract"}, error_model="numpy")(function)
+    register_jitable(fastmath={"reassoc", "contract"}, **_OPTIONS)(function)
     return function
 
 
 def inlined(function: Function) -> Function:
     """Like `kernel`, for a small helper in a hot loop."""
-    register_jitable(fastmath=False, error_model="numpy", forceinline=True)(function)
+    register_jitable(fastmath=False, **_OPTIONS, forceinline=True)(function)
     return function
 
 
@@ -64,6 +67,19 @@ def _numba_type(layout: Any) -> Any:
     if isinstance(head, np.dtype):
         return types.Array(numba.from_dtype(head), rest, "C")
     return types.BaseTuple.from_types([_numba_type(field) for field in rest], head)
+
+
+class _Cache(FunctionCache):
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        """Numba would first import all that compiling needs, which takes longer than a small solve."""
+        try:
+            return self._load_overload(signature, context)
+        except (OSError, EOFError, pickle.UnpicklingError):
+            return None
+
+    def save_overload(self, signature: Any, compiled: Any) -> None:
+        with contextlib.suppress(OSError, EOFError, pickle.UnpicklingError):
+            super().save_overload(signature, compiled)
 
 
 # Stand-ins: `compile_entry` gives each copy of `_entry` its own values.
@@ -94,9 +110,9 @@ def compile_entry(function: Callable[..., Any], layouts: tuple[Any, ...]) -> Any
     # Numba names cache files after this, so processes that compile at once never share a file.
     entry.__qualname__ = f"{function.__name__}_{key}"
     # Without Numba's runtime, an allocation in a kernel is a compile error.
-    build = functools.partial(numba.cfunc, ENTRY_SIGNATURE, error_model="numpy", _nrt=False)
-    with _compiling:
-        try:
-            return build(cache=True)(entry)
-        except (RuntimeError, OSError):  # No folder can hold the cache.
-            return build(cache=False)(entry)
+    options = {"error_model": "numpy", "_nrt": False}
+    compiled: Any = CFunc(entry, (ENTRY_SIGNATURE.args, ENTRY_SIGNATURE.return_type), locals={}, options=options)
+    with contextlib.suppress(RuntimeError):  # No folder can hold the cache.
+        compiled._cache = _Cache(entry)
+    compiled.compile()
+    return compiled

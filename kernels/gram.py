@@ -74,12 +74,11 @@ def _entry(gram: Table, chosen: Indices, shifts: Vector, i: int, j: int) -> floa
 
 
 @kernel
-def extend_cholesky(gram: Table, chosen: Indices, shifts: Vector, start: int, lower: Table) -> int:
-    """Factor gram[chosen, chosen] + diag(shifts) from row `start` on. Returns the number of dependent columns.
+def extend_cholesky(gram: Table, chosen: Indices, shifts: Vector, start: int, lower: Table) -> None:
+    """Factor gram[chosen, chosen] + diag(shifts) from row `start` on.
 
-    Those get a huge pivot, so that solves leave them at zero.
+    A dependent column gets a huge pivot, so that solves leave it at zero.
     """
-    dependent = 0
     for top in range(start - start % 4, chosen.size, 32):
         bottom = min(top + 32, chosen.size)
         for j in range(0, bottom, 4):
@@ -97,5 +96,3 @@ def extend_cholesky(gram: Table, chosen: Indices, shifts: Vector, start: int, lo
                             lower[i + r, j + c] = rest**0.5
                         else:
                             lower[i + r, j + c] = 1e150
-                            dependent += 1
-    return dependent

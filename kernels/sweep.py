@@ -13,7 +13,6 @@ from .products import Compressed, add_four, dot_four, sparse_add, sparse_dot
 from .separable import coordinate_prox, subdifferential
 from .vectors import add_multiple, catch_up
 
-
 BATCH, CACHED_ROWS = 128, 30_000
 
 

@@ -2,6 +2,7 @@
 
 import itertools
 import json
+import types
 
 import numpy as np
 import pytest
@@ -124,7 +125,7 @@ def spoils_the_problem(problem, x, lam):
 )
 def test_faulty_code_gets_a_message_and_no_verdict(step, message):
     with pytest.raises(pv.MethodError, match=message):
-        pv.verify(type("Faulty", (), {"step": staticmethod(step)})(), examples=5)
+        pv.verify(types.SimpleNamespace(step=step), examples=5)
 
 
 def test_declarations_are_kept():

@@ -1,4 +1,4 @@
-"""Dense columns gathered from a matrix, with their Gram matrix."""
+"""Columns gathered from a matrix for a working set. Dense ones come with their Gram matrix."""
 
 import numpy as np
 
@@ -9,7 +9,7 @@ from pdpalm_kernels.routines import Routine, aligned_empty, bind, run
 from pdpalm_kernels.team import Team
 from pdpalm_kernels.triangular import cholesky_solve
 
-from ..linalg.matrices import Dense
+from ..linalg.matrices import Dense, Sparse
 
 SHARED_WORK = 100_000  # Entries, below which one thread is quicker.
 
@@ -101,3 +101,27 @@ class NormalEquations:
         run(cholesky_solve, self._lower, rhs[self.places], solution)
         out[self.places] = solution
         return out
+
+
+class SparseColumns:
+    """The sparse twin of `Gathered`: a compact copy, with no Gram matrix."""
+
+    def __init__(self, A: Sparse, row_scales: Vector) -> None:
+        self._A, self._row_scales = A, A.scale * row_scales
+        self.indices = np.zeros(0, dtype=np.int64)
+
+    def add(self, new: Indices) -> None:
+        self.indices = np.concatenate([self.indices, new])
+        array = self._A.array[:, self.indices]
+        array.data *= self._row_scales[array.indices]
+        self.matrix = Sparse.adopting(array)
+
+    def keep(self, places: Indices) -> None:
+        """Takes effect at the next `add`."""
+        self.indices = self.indices[places]
+
+    def dot(self, y: Vector) -> Vector:
+        return self.matrix.dot(y)
+
+    def tdot(self, v: Vector) -> Vector:
+        return self.matrix.tdot(v)

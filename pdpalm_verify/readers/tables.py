@@ -180,7 +180,8 @@ class Table:
             fault = "the cell is empty" if cell == "" else f"{_text(cell)!r} is not a number"
             if is_number(cell):
                 fault = f"{_text(cell)!r} is too large, or does not fit the decimal mark {mark!r} of the other cells"
-            raise ValueError(f"row {self.rows[i].number}, {self.label(columns[k])}: {fault}")
+            advice = "; --ignore leaves a column out" if faults[mark][:, k].all() else ""
+            raise ValueError(f"row {self.rows[i].number}, {self.label(columns[k])}: {fault}{advice}")
         if len(readings) == 2 and not any(fault.any() for fault in faults.values()):
             for i, k in np.argwhere(readings["."] != readings[","])[:1]:
                 cell = _text(self.rows[i].cells[columns[k]])

@@ -104,7 +104,7 @@ def describe(case: Case) -> str:
     head = f"{case['claim']['title']} ({case['method']['name']}): "
     if "step" not in case:
         return head + "undecided on this instance."
-    sides = f"left side {float(case['left']):.10g}, right side {float(case['right']):.10g}"
+    sides = f"left side {float(case['left']):.12g}, right side {float(case['right']):.12g}"
     where = f"{case['inequality']['name'].replace('_', ' ')} at step {case['step']}: {sides}"
     if case["state"] != "violated":
         return head + f"{case['state']} on this instance. Tightest: {where}, allowance {case['allowance']:.2g}."

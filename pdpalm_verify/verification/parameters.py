@@ -57,7 +57,10 @@ def draw_parameters(dice: Dice, declared: Declared, instance: Instance) -> dict[
 
 
 def constructor_arguments(kind: type) -> dict[str, inspect.Parameter]:
-    arguments = inspect.signature(kind).parameters
+    try:
+        arguments = inspect.signature(kind).parameters
+    except ValueError:  # A built-in type, such as SimpleNamespace.
+        return {}
     return {name: a for name, a in arguments.items() if a.kind in (a.POSITIONAL_OR_KEYWORD, a.KEYWORD_ONLY)}
 
 

@@ -10,8 +10,8 @@ from pdpalm_kernels.separable import subdifferential
 from pdpalm_kernels.team import Team
 
 from ...automatic.halpern import Halpern
-from ...automatic.regression import Screened
 from ...automatic.scaling import scaling_of
+from ...automatic.screening import Screened
 from ...linalg.matrices import Lines
 from ...runtime import Runtime
 from ..run import Run
