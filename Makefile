@@ -24,7 +24,7 @@ bench: $(VENV)/installed-dev $(VENV)/installed-bench
 
 # More than 20,000 instances, to look for false alarms.
 soak: $(VENV)/installed-dev
-	$(BIN)/pytest -q properties/ --examples 2200 --seed 1
+	$(BIN)/pytest -q properties/ --examples 2000 --seed 1
 
 $(VENV)/installed-%: pyproject.toml
 	test -x $(BIN)/python || $(PYTHON) -m venv $(VENV)

@@ -3,7 +3,6 @@
 from typing import Any
 
 import numpy as np
-import scipy.linalg
 import scipy.sparse as sp
 from scipy.sparse.linalg import splu
 
@@ -46,12 +45,12 @@ def lu_routine(lu: Any) -> Routine:
 
 
 def _cholesky(array: np.ndarray) -> Routine | None:
-    diagonal = array.diagonal().copy()
+    # NumPy's, as was the product before it: SciPy brings a second BLAS, and their threads fight.
     try:
-        lower = scipy.linalg.cholesky(array.T, overwrite_a=True, check_finite=False).T
+        lower = np.linalg.cholesky(array)
     except np.linalg.LinAlgError:
         return None
-    if (lower.diagonal() ** 2 <= SINGULAR * diagonal).any():
+    if (lower.diagonal() ** 2 <= SINGULAR * array.diagonal()).any():
         return None
     return bind(triangular.cholesky_solve, np.ascontiguousarray(lower))
 

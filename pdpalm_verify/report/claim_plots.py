@@ -12,13 +12,21 @@ MOST_POINTS = 350
 def _scale(axes: Any, names: str, values: np.ndarray) -> None:
     """Logarithmic where it can be, and symmetric about 0 where signs differ."""
     sizes = np.abs(values[values != 0])
-    for name in names if sizes.size and sizes.max() > 100 * sizes.min() else ():
-        if (values > 0).all():
-            getattr(axes, f"set_{name}scale")("log")
+    for name in names if sizes.size else ():
+        axis = getattr(axes, f"{name}axis")
+        if sizes.max() <= 100 * sizes.min():
+            axis.get_major_formatter().set_useOffset(False)
+            if np.ptp(values) < 1e-3 * sizes.max():  # Do not magnify rounding.
+                axes.set(**{f"{name}lim": sorted([0, 1.2 * values.flat[0]])})
+        elif (values > 0).all():
+            axes.set(**{f"{name}scale": "log"})
+            axis.get_major_locator().set_params(numticks=6)
         else:
-            linear = 10.0 ** np.ceil(np.log10(max(np.percentile(sizes, 10), 1e-12 * sizes.max())))
-            getattr(axes, f"set_{name}scale")("symlog", linthresh=linear, linscale=1.5)
-        getattr(axes, f"{name}axis").get_major_locator().set_params(numticks=6)
+            top = np.ceil(np.log10(sizes.max()))
+            stride = max(1, np.ceil((top - max(np.log10(np.percentile(sizes, 10)), top - 12)) / 2))
+            getattr(axes, f"set_{name}scale")("symlog", linthresh=10 ** (top - 2 * stride), linscale=stride / 2)
+            ticks = 10 ** (top - stride * np.arange(2))
+            axis.set_ticks([0, *(sign * tick for sign in set(np.sign(values.ravel())) - {0} for tick in ticks)])
     axes.minorticks_off()
 
 

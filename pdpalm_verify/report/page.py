@@ -21,11 +21,11 @@ def mathml(latex: str) -> Markup:
     """Split at the relation, so that a long inequality can break there on a narrow screen."""
     pieces = []
     for piece in re.split(r"(?= \\le )", latex, maxsplit=1) if len(latex) > 60 else [latex]:
-        element = convert_to_element(piece)
+        element = convert_to_element(piece.replace("pmatrix", "matrix"))  # The style sheet draws the brackets.
         element.attrib = {"displaystyle": "true"}
         for node in element.iter():
-            if node.tag == "mo" and node.attrib.get("fence") is None:
-                node.attrib.setdefault("stretchy", "false" if "pmatrix" not in piece else "true")
+            if node.tag == "mo":
+                node.attrib["stretchy"] = "false"
         # The converter stores character references as text. Only those are restored after escaping.
         pieces.append(re.sub(r"&amp;(#x[0-9A-Fa-f]+;)", r"&\1", ElementTree.tostring(element, encoding="unicode")))
     return Markup(" ".join(pieces))

@@ -7,7 +7,7 @@ import pytest
 from scoreboard import Scoreboard
 
 BOARD = pytest.StashKey[Scoreboard]()
-SECONDS_PER_ENTRY = 1.0
+SECONDS_PER_ENTRY = 0.5
 # Threads that the last solver left spinning should not be charged to the next.
 SETTLE_SECONDS = 0.15
 
