@@ -11,7 +11,7 @@ from cvxpy.reductions.solvers import utilities
 from cvxpy.reductions.solvers.qp_solvers.qp_solver import QpSolver
 
 from . import functions as fn
-from .driver import solve
+from .driver import solve_in_batch
 from .problem import Block, Problem
 from .result import Progress, Result, Status
 
@@ -67,9 +67,7 @@ class PDPALMSolver(QpSolver):
         last = solver_cache.get(self.name()) if warm_start and solver_cache is not None else None
         if last is not None and (last.x.size, last.lam.size) == (problem.n, problem.m):
             options |= {"x0": last.x, "lam0": last.lam}
-        result = solve(problem, **options, callback=_show if verbose else None)
-        if result.status == Status.INTERRUPTED:
-            raise KeyboardInterrupt
+        result = solve_in_batch(problem, **options, callback=_show if verbose else None)
         if solver_cache is not None and STATUSES.get(result.status) in (keys.OPTIMAL, keys.USER_LIMIT):
             solver_cache[self.name()] = result
         duals = np.zeros(b.size)

@@ -102,6 +102,14 @@ def solve(
     return judge.conclude(status, (method or Automatic).name, parameters)
 
 
+def solve_in_batch(problem: Problem, method: Any = None, **settings: Any) -> Result:
+    """`solve` for a caller with many to run, which Ctrl-C should end as a whole."""
+    result = solve(problem, method, **settings)
+    if result.status == Status.INTERRUPTED:
+        raise KeyboardInterrupt
+    return result
+
+
 def iterates(
     problem: Problem, method: Any, *, x0: ArrayLike | None = None, lam0: ArrayLike | None = None
 ) -> Iterator[tuple[Vector, Vector]]:

@@ -12,7 +12,7 @@ from pdpalm_kernels.compiling import Vector
 
 from . import functions as fn
 from . import inputs
-from .driver import solve
+from .driver import solve_in_batch
 from .extras import require
 from .linalg.matrices import Diagonal
 from .linalg.reading import as_matrix
@@ -62,9 +62,7 @@ class _Design:
         fit = Block(fn.SquaredDistance(target, self._weights), Diagonal(np.ones(target.size)))
         problem = Problem([fit, Block(penalty, self._matrix, self._domain)], np.zeros(target.size))
         x0 = np.concatenate([np.zeros(target.size), start, [0.0] * self._ones])
-        result = solve(problem, x0=x0, **settings)
-        if result.status == Status.INTERRUPTED:
-            raise KeyboardInterrupt
+        result = solve_in_batch(problem, x0=x0, **settings)
         if result.status != Status.OPTIMAL:
             message = f"stopped with the status {result.status} and a KKT residual of {result.residuals.worst:.1e}"
             warnings.warn(f"The LASSO at alpha={alpha:g} {message}.", ConvergenceWarning, stacklevel=3)

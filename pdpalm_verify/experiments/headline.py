@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from .. import functions as fn
-from ..driver import solve
+from ..driver import solve_in_batch
 from ..methods import PDPALM
 from ..problem import Block, Problem
 from ..result import Status
@@ -32,10 +32,7 @@ OBJECTIVES: dict[str, fn.Function] = {
 def _run(example: Example, function: fn.Function, squared_norm: float, method: PDPALM) -> Any:
     scale = squared_norm**0.5 / np.linalg.norm(example.A, 2)
     problem = Problem([Block(function, scale * example.A)], scale * example.b)
-    result = solve(problem, method, x0=example.x0, lam0=example.lam0 / scale, tol=TOL, max_iter=MAX_STEPS)
-    if result.status == Status.INTERRUPTED:
-        raise KeyboardInterrupt
-    return result
+    return solve_in_batch(problem, method, x0=example.x0, lam0=example.lam0 / scale, tol=TOL, max_iter=MAX_STEPS)
 
 
 def norm_sweep(seeds: int, tick: Callable[[], None]) -> dict[str, Any]:

@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from .. import methods
-from ..driver import solve
+from ..driver import solve_in_batch
 from ..result import Result, Status
 from .paper import Example
 
@@ -34,10 +34,9 @@ def lasso_families(gamma: float) -> tuple[Family, ...]:
 
 
 def run_to_rule(example: Example, method: methods.Method, tol: float, max_steps: int = MAX_STEPS) -> Result:
-    result = solve(example.problem, method, x0=example.x0, lam0=example.lam0, stop="step", tol=tol, max_iter=max_steps)
-    if result.status == Status.INTERRUPTED:
-        raise KeyboardInterrupt
-    return result
+    return solve_in_batch(
+        example.problem, method, x0=example.x0, lam0=example.lam0, stop="step", tol=tol, max_iter=max_steps
+    )
 
 
 def solved(result: Result) -> bool:

@@ -16,6 +16,7 @@ from ..problem import Block, Problem
 from .options import notice
 
 _NUMBER = re.compile(r"[+-]?((\d+\.?\d*|\.\d+)([eEdD][+-]?\d+)?|inf(inity)?)", re.ASCII | re.IGNORECASE)
+_DROPPED = re.compile(r"^(?!.*\|value).*ignor", re.IGNORECASE)  # But for entries below 1e-12, which get a notice.
 _HARMLESS = re.compile(r"fixed format|free format", re.IGNORECASE)
 
 
@@ -79,7 +80,7 @@ def _parsed(text: str, kind: str) -> tuple[Any, Any]:
         )
     # HiGHS warns where it drops or changes something, and the answer would then be to another problem.
     complaints = [complaint for complaint in complaints if not _HARMLESS.search(complaint)]
-    if status == highspy.HighsStatus.kError or any("ignor" in complaint.lower() for complaint in complaints):
+    if status == highspy.HighsStatus.kError or any(_DROPPED.search(complaint) for complaint in complaints):
         raise ValueError(f"not a valid {kind.upper()} file: {'; '.join(complaints[:3]) or 'its syntax is wrong'}")
     for complaint in complaints:
         notice(complaint)

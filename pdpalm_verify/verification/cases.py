@@ -107,7 +107,8 @@ def describe(case: Case) -> str:
     sides = f"left side {float(case['left']):.12g}, right side {float(case['right']):.12g}"
     where = f"{case['inequality']['name'].replace('_', ' ')} at step {case['step']}: {sides}"
     if case["state"] != "violated":
-        return f"{case['method']['name']}: {case['state']} on this instance. Tightest: {where}, allowance {case['allowance']:.2g}."
+        tightest = f"Tightest: {where}, allowance {case['allowance']:.2g}."
+        return f"{case['method']['name']}: {case['state']} on this instance. {tightest}"
     return head + f"violated. Failing: {where}. {exact_sentence(case['exact'])}"
 
 

@@ -136,15 +136,21 @@ class PlainBlock:
             return self.descend(v, 0 * v, step)
         return self.argmin(v / step, np.diag((0 * v + 1) / step))
 
+    def quadratic(self) -> tuple[Any, Any]:
+        """The Hessian and the gradient at 0 of a function that has nothing else."""
+        f, eye = self.function, np.eye(self.size, dtype=int)
+        if f.name == "SquaredDistance":
+            return f.weight * eye, -f.weight * f.c
+        return (f.P, f.q) if f.name == "Quadratic" else (0 * eye, getattr(f, "c", 0))
+
     def argmin(self, g: Any, M: Any) -> Any:
         """A minimizer over X of θ(z) − ⟨g, z⟩ + ½zᵀMz."""
         f, eye, zero = self.function, np.eye(self.size, dtype=int), 0 * g
         if f.name != "Quadratic" and M[0, 0] > 0 and (M[0, 0] * eye == M).all():
             return self.descend(zero, g, 1 / M[0, 0])
         if self.domain is None and f.name in ("Zero", "Linear", "SquaredDistance", "Quadratic"):
-            slope = self.descend(zero, zero, 1) if f.name != "SquaredDistance" else f.weight * f.c
-            hessian = f.P if f.name == "Quadratic" else getattr(f, "weight", 0) * eye
-            return np.linalg.solve(M + hessian, g + slope)
+            hessian, slope = self.quadratic()
+            return np.linalg.solve(M + hessian, g - slope)
         t = 1 / float(abs(M).sum(axis=0).max() + self.curvature or 1)
         z, ahead, age = zero, zero, 0
         for _ in range(200_000):

@@ -8,7 +8,7 @@ import numpy as np
 from pdpalm_kernels.compiling import Vector
 from pdpalm_kernels.separable import subdifferential
 
-from ...driver import solve
+from ...driver import solve_in_batch
 from ..longrun import CONVERGED, ending, for_long_runs
 from ..run import Run
 from ..trial import Trial
@@ -138,7 +138,7 @@ def _examine(trial: Trial) -> Evidence:
     kind, k, point, _ = ending(trial)
     if trial.iteration and kind == "converged":
         # What `solve` calls optimal is what users get, so that is what is compared.
-        result = solve(
+        result = solve_in_batch(
             trial.problem,
             for_long_runs(trial.method),
             x0=trial.x(0),

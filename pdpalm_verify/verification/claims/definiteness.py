@@ -85,7 +85,7 @@ DEFINITE = Claim(
     "definite",
     "H is positive definite",
     "Propositions 3.1, 4.1, 5.1",
-    (SYMMETRIC, POSITIVE, SINGULAR),
+    (POSITIVE, SYMMETRIC),
     lambda method: hasattr(method, "metric") or hasattr(method, "matrices"),
     _examine,
     condition="In Algorithm 3, exactly when every Aᵢ with i > p₁ has full column rank. Otherwise H is singular.",

@@ -4,6 +4,7 @@ import numpy as np
 
 from pdpalm_kernels.compiling import Vector
 
+from ..planting import SMOOTH
 from ..run import Run
 from ..trial import Trial
 from .base import Claim, Inequality, Sides, has_metric, stepwise
@@ -22,13 +23,27 @@ def ergodic_bound(run: Run, t: int, omega: Vector) -> Sides:
 def _probes(trial: Trial, t: int) -> list[Vector]:
     """The worst ω minimizes θ(x) + ωᵀF(ω̃) + ‖ω − ω⁰‖²_H/(2(t + 1)) over Ω.
 
-    For an exact method on a quadratic problem that is ωᵗ⁺¹ itself, and otherwise prox steps from it get nearer.
+    For a quadratic θ that is one linear solve. For a linear θ it is ωᵗ⁺¹, so others take prox steps from there.
     """
     force, steps = trial.F(trial.average(t)), (t + 1) / (2 * trial.stiffness)
     worst = last = trial.plain.project(trial.omega(t + 1))
+    if quadratic := _quadratic(trial):
+        hessian, slope = quadratic
+        system, right = hessian + trial.H / (t + 1), trial.H @ trial.omega(0) / (t + 1) - force - slope
+        worst = trial.plain.project(np.linalg.lstsq(system, right)[0])
     for _ in range(ASCENT_STEPS):
         worst = trial.plain.descend(worst, force + trial.H @ (worst - trial.omega(0)) / (t + 1), steps)
     return [trial.star, last, worst, trial.random_points[t % 2]]
+
+
+def _quadratic(trial: Trial) -> tuple[np.ndarray, Vector] | None:
+    """θ's Hessian and its gradient at 0, over all of ω."""
+    if any(block.function.name not in SMOOTH for block in trial.plain.blocks):
+        return None
+    hessian, slope = np.zeros((trial.star.size,) * 2), np.zeros(trial.star.size)
+    for block, part in zip(trial.plain.blocks, trial.plain.parts, strict=True):
+        hessian[part, part], slope[part] = block.quadratic()
+    return hessian, slope
 
 
 def _allowance(trial: Trial, t: int, omega: Vector) -> float:

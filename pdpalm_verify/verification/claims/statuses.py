@@ -7,7 +7,7 @@ import numpy as np
 
 from pdpalm_kernels.compiling import Vector
 
-from ...driver import solve
+from ...driver import solve_in_batch
 from ...result import Result
 from ..instances import Instance
 from ..plain import PlainProblem, floats
@@ -20,10 +20,7 @@ MAX_ITER = 30_000
 
 
 def _solved(instance: Instance) -> Result:
-    result = solve(instance.problem(), tol=1e-9, max_iter=MAX_ITER)
-    if result.status == "interrupted":
-        raise KeyboardInterrupt
-    return result
+    return solve_in_batch(instance.problem(), tol=1e-9, max_iter=MAX_ITER)
 
 
 def _result(trial: Trial) -> Result:
