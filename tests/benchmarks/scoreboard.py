@@ -63,9 +63,6 @@ class Scoreboard:
     def record(self, group, case, solver, seconds, solved):
         self._row(group, case)["times"][solver] = {"seconds": seconds, "solved": solved}
 
-    def seconds(self, group, case, solver=OURS):
-        return self.groups.get(group, {}).get(case, {}).get("times", {}).get(solver, {}).get("seconds")
-
     def note(self, group, case, text):
         self._row(group, case)["note"] = text
 

@@ -46,24 +46,24 @@ def reading_everything(A):
     return pv.Problem([pv.Block(fn.SquaredDistance(1.0), A)], np.zeros(A.shape[0]))
 
 
-def test_growth(race, board):
-    measured = []
-    for nonzeros in (10**6, 10**7):
-        A, b, _ = sparse_pursuit(nonzeros)
+MEASURED = []
 
-        def run(_, A=A, b=b):
-            return pv.solve(pv.basis_pursuit(A, b), max_iter=64)
 
-        case = f"{nonzeros:,} nonzeros"
-        assert race(GROWTH, case, OURS, run, lambda result: result.iterations == 64)
-        tracemalloc.start()
-        run(None)
-        peak = tracemalloc.get_traced_memory()[1]
-        tracemalloc.stop()
-        measured.append(np.array([seconds_a_step(reading_everything(A), pv.PDPALM(), 10), peak]))
-        step, growth = measured[-1][0], measured[-1] / measured[0]
-        note = f"a step that skips nothing takes {1000 * step:.2f} ms, and the solve peaks at {peak / 1e6:.0f} MB"
-        board.note(GROWTH, case, note + f" ({growth[0]:.1f}× and {growth[1]:.1f}×)" * (len(measured) > 1))
+@pytest.mark.parametrize("nonzeros", [10**6, 10**7])
+def test_growth(race, board, nonzeros):
+    (A, b, _), case = sparse_pursuit(nonzeros), f"{nonzeros:,} nonzeros"
+
+    def run(_):
+        return pv.solve(pv.basis_pursuit(A, b), max_iter=64)
+
+    assert race(GROWTH, case, OURS, run, lambda result: result.iterations == 64)
+    tracemalloc.start()
+    run(None)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    MEASURED.append(np.array([step := seconds_a_step(reading_everything(A), pv.PDPALM(), 10), peak]))
+    note = f"a step that skips nothing takes {1000 * step:.2f} ms, and the solve peaks at {peak / 1e6:.0f} MB"
+    board.note(GROWTH, case, note + " ({:.1f}× and {:.1f}×)".format(*MEASURED[-1] / MEASURED[0]) * (len(MEASURED) > 1))
 
 
 def test_ten_million_nonzeros_to_the_end(race):
