@@ -43,7 +43,7 @@ def reproduce(quick: bool, progress: Callable[[int, int], None]) -> dict[str, An
         },
         "table_2": {
             "methods": paper.LASSO_METHODS,
-            "rows": tables.table_2(gammas, seeds, tuning_seeds, tick),
+            "rows": tables.table_2(gammas, seeds, tick),
         },
         "norm_sweep": headline.norm_sweep(seeds, tick),
         "stability": headline.stability_map(2 * seeds, tick),

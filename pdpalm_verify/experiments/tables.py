@@ -9,7 +9,9 @@ from ..driver import iterates
 from ..methods import Method
 from ..result import Result, Status
 from . import paper
-from .tuning import PURSUIT_FAMILIES, Family, lasso_families, run_to_rule, solved, tune
+from .tuning import PURSUIT_FAMILIES, SPLIT_FAMILY, Family, admm_families, run_to_rule, solved, tune
+
+Cell = dict[str, Any]
 
 TUNING_SEED = 1000  # Reported seeds count from 0.
 CURVE_STEPS, CURVE_POINTS = 3000, 70
@@ -32,21 +34,14 @@ def summary(results: Sequence[Result]) -> dict[str, Any]:
     }
 
 
-def _cell(
-    printed: Sequence[float],
-    method: Method,
-    family: Family,
-    reported: Sequence[paper.Example],
-    tuning: Sequence[paper.Example],
-    tol: float,
-) -> dict[str, Any]:
+def _tuned(family: Family, reported: Sequence[paper.Example], tuning: Sequence[paper.Example], tol: float) -> Cell:
     value = tune(family, tuning, tol)
-    return {
-        "paper": {"steps": printed[0], "seconds": printed[1]},
-        "printed": summary([run_to_rule(example, method, tol) for example in reported]),
-        "tuned": summary([run_to_rule(example, family[0](value), tol) for example in reported]),
-        "parameter": value,
-    }
+    return {"tuned": summary([run_to_rule(example, family[0](value), tol) for example in reported]), "parameter": value}
+
+
+def _as_printed(figures: Sequence[float], method: Method, reported: Sequence[paper.Example], tol: float) -> Cell:
+    results = [run_to_rule(example, method, tol) for example in reported]
+    return {"paper": {"steps": figures[0], "seconds": figures[1]}, "printed": summary(results)}
 
 
 def table_1(sizes: Sequence[tuple[int, int]], seeds: int, tuning_seeds: int, tick: Callable[[], None]) -> list[Any]:
@@ -56,7 +51,11 @@ def table_1(sizes: Sequence[tuple[int, int]], seeds: int, tuning_seeds: int, tic
         tuning = [paper.pursuit_example(*size, TUNING_SEED + seed) for seed in range(tuning_seeds)]
         methods = paper.printed_pursuit_methods()
         columns = zip(paper.TABLE_1[size], methods, PURSUIT_FAMILIES, strict=True)
-        cells = [_cell(*column, reported, tuning, paper.PURSUIT_TOL) for column in columns]
+        cells = [
+            _as_printed(figures, method, reported, paper.PURSUIT_TOL)
+            | _tuned(family, reported, tuning, paper.PURSUIT_TOL)
+            for figures, method, family in columns
+        ]
         row: dict[str, Any] = {"label": f"{size[0]}×{size[1]}", "cells": cells}
         if size in paper.FIGURE_1_SIZES:
             tuned = [family[0](cell["parameter"]) for family, cell in zip(PURSUIT_FAMILIES, cells, strict=True)]
@@ -69,13 +68,15 @@ def table_1(sizes: Sequence[tuple[int, int]], seeds: int, tuning_seeds: int, tic
     return rows
 
 
-def table_2(gammas: Sequence[float], seeds: int, tuning_seeds: int, tick: Callable[[], None]) -> list[Any]:
-    reported = [paper.lasso_example(seed) for seed in range(seeds)]
-    tuning = [paper.lasso_example(TUNING_SEED + seed) for seed in range(tuning_seeds)]
+def table_2(gammas: Sequence[float], seeds: int, tick: Callable[[], None]) -> list[Any]:
+    """One seed is enough to tune on here, since the step counts hardly vary between seeds."""
+    reported, tuning = [paper.lasso_example(seed) for seed in range(seeds)], [paper.lasso_example(TUNING_SEED)]
+    without_gamma = _tuned(SPLIT_FAMILY, reported, tuning, paper.LASSO_TOL)
     rows = []
     for gamma in gammas:
-        columns = zip(paper.TABLE_2[gamma], paper.printed_lasso_methods(gamma), lasso_families(gamma), strict=True)
-        cells = [_cell(*column, reported, tuning, paper.LASSO_TOL) for column in columns]
+        tuned = [*(_tuned(family, reported, tuning, paper.LASSO_TOL) for family in admm_families(gamma)), without_gamma]
+        columns = zip(paper.TABLE_2[gamma], paper.printed_lasso_methods(gamma), tuned, strict=True)
+        cells = [_as_printed(figures, method, reported, paper.LASSO_TOL) | best for figures, method, best in columns]
         rows.append({"label": f"{gamma:.2f}", "cells": cells})
         tick()
     return rows

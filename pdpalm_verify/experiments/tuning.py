@@ -25,11 +25,13 @@ PURSUIT_FAMILIES: tuple[Family, ...] = (
 )
 
 
-def lasso_families(gamma: float) -> tuple[Family, ...]:
+SPLIT_FAMILY: Family = (methods.SplitPDPALM, 0.5 * _SPREAD)
+
+
+def admm_families(gamma: float) -> tuple[Family, ...]:
     return (
         (lambda beta: methods.PLADMM(beta, gamma=gamma), 0.5 * _SPREAD),
         (lambda beta: methods.PIPLADMM(beta, gamma=gamma), 0.5 * _SPREAD),
-        (methods.SplitPDPALM, 0.5 * _SPREAD),
     )
 
 

@@ -56,7 +56,10 @@ class PLADMM(Method):
             raise ValueError(f'{self.name} needs every sense to be "==", but the problem has inequality rows')
         first, second = (block._matrix for block in problem.blocks)
         beta, tau = float(self.beta or natural_dual_step(problem)), float(self.tau or self._default_tau())
-        r = tau * beta * (squared_norm(second, iteration.runtime.team, EXACT).lower or 1.0)
+        # A given τ fixes r exactly. Otherwise a bound on ‖A₂‖ will do, as in the other methods.
+        team = iteration.runtime.team
+        size = squared_norm(second, team, EXACT).lower if self.tau else squared_norm(second, team).upper
+        r = tau * beta * (size or 1.0)
         iteration.parameters = {"beta": beta, "tau": tau, "gamma": float(self.gamma), "r": r}
         exact = Metric.of(Diagonal(np.zeros(first.shape[1])), beta, first)
         stages = [[part] for part in block_parts(iteration, [exact, Metric.scalar(r, second.shape[1])])]
