@@ -9,8 +9,9 @@ from .methods import *
 from .methods.user import MethodError
 from .model.accepts import Accepts
 from .model.block import Block
+from .model.imaging import matrix_completion, robust_pca, total_variation
 from .model.problem import Problem
-from .model.ready_made import basis_pursuit, lasso
+from .model.ready_made import basis_pursuit, group_lasso, lasso
 from .model.status import Status
 from .solving.driver import iterates, solve
 from .solving.result import Result, load_result
@@ -27,14 +28,18 @@ __all__ = [
     "check_proof",
     "find_threshold",
     "functions",
+    "group_lasso",
     "iterates",
     "lasso",
     "load_result",
     "map_parameters",
+    "matrix_completion",
     "prove",
     "read_problem",
+    "robust_pca",
     "runs",
     "solve",
+    "total_variation",
     "verify",
     "worst_case",
 ]

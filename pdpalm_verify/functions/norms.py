@@ -1,6 +1,8 @@
 """Norms that couple their coordinates."""
 
+import itertools
 from collections.abc import Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -40,22 +42,16 @@ class GroupL2(Coupled):
     """
 
     def __init__(self, groups: Sequence[Any] | np.ndarray, weight: ArrayLike = 1.0) -> None:
-        groups = items(groups, "groups")
-        self._labelled = not any(np.iterable(group) for group in groups)
-        if self._labelled:
-            labels = np.array([count(label, "a label in groups") for label in groups], dtype=np.int64)
-            order = np.argsort(labels, kind="stable")
-            groups = np.split(order, np.flatnonzero(np.diff(labels[order])) + 1)
-        self.groups = [
-            [count(index, "an index in groups") for index in items(group, "each of groups")] for group in groups
-        ]
+        self.members, self.sizes, self._labelled = _members_and_sizes(groups)
         self.weight = weights(weight, "weight")
-        self.members = np.array([index for group in self.groups for index in group], dtype=np.int64)
-        self.sizes = [len(group) for group in self.groups]
-        if np.unique(self.members).size < self.members.size:
-            raise ValueError("groups overlap; they must be disjoint")
-        if self.weight.ndim and self.weight.size != len(self.groups):
-            raise ValueError(f"weight has {self.weight.size} entries, but there are {len(self.groups)} groups")
+        if self.weight.ndim and self.weight.size != self.sizes.size:
+            raise ValueError(f"weight has {self.weight.size} entries, but there are {self.sizes.size} groups")
+
+    @cached_property
+    def groups(self) -> list[list[int]]:
+        """The indices of each group. An image has a group for each pixel, so these lists are made only if asked for."""
+        members, ends = self.members.tolist(), offsets_of(self.sizes).tolist()
+        return [members[start:stop] for start, stop in itertools.pairwise(ends)]
 
     def _require_covered(self, size: int, found: str) -> None:
         needed = int(self.members.max(initial=-1)) + 1
@@ -70,12 +66,46 @@ class GroupL2(Coupled):
         return flattened(point, name)
 
     def value(self, x: Vector) -> float:
-        labels = np.repeat(np.arange(len(self.groups)), self.sizes)
-        return float(np.sum(self.weight * np.sqrt(np.bincount(labels, x[self.members] ** 2, len(self.groups)))))
+        labels = np.repeat(np.arange(self.sizes.size), self.sizes)
+        return float(np.sum(self.weight * np.sqrt(np.bincount(labels, x[self.members] ** 2, self.sizes.size))))
 
     def prox_routine(self, size: int, step: Vector) -> Routine:
-        weights = self.weight * np.ones(len(self.groups))
+        weights = self.weight * np.ones(self.sizes.size)
         return bind(coupled.group_shrink, size, self.members, offsets_of(self.sizes), weights, step)
+
+
+def _members_and_sizes(groups: Any) -> tuple[np.ndarray, np.ndarray, bool]:
+    """The indices of one group after another, the number in each, and whether `groups` held labels."""
+    if not (isinstance(groups, np.ndarray) and groups.ndim):
+        groups = items(groups, "groups")
+    if isinstance(groups, np.ndarray) and groups.dtype != object:
+        labelled = groups.ndim == 1
+    else:
+        labelled = not any(np.iterable(group) for group in groups)
+    if labelled:
+        labels = _counts(groups, "a label in groups")
+        members = np.argsort(labels, kind="stable")
+        ends = np.flatnonzero(np.diff(labels[members])) + 1
+        return members, np.diff(ends, prepend=0, append=labels.size), True
+    if isinstance(groups, np.ndarray) and groups.ndim == 2:
+        indices, sizes = groups.ravel(), np.full(len(groups), groups.shape[1])
+    else:
+        lists = [items(group, "each of groups") for group in groups]
+        indices, sizes = tuple(itertools.chain.from_iterable(lists)), np.array(list(map(len, lists)), dtype=np.int64)
+    members = _counts(indices, "an index in groups")
+    if not np.diff(np.sort(members)).all():
+        raise ValueError("groups overlap; they must be disjoint")
+    return members, sizes, False
+
+
+def _counts(values: Any, name: str) -> np.ndarray:
+    """Integers are checked all at once. Anything else is checked one by one, which names what is wrong."""
+    kinds = {values.dtype.type} if isinstance(values, np.ndarray) else set(map(type, values))
+    if all(kind is int or issubclass(kind, np.integer) for kind in kinds):
+        array = np.array(values, dtype=np.int64)
+        count(array.min(initial=0), name)
+        return array
+    return np.array([count(value, name) for value in values], dtype=np.int64)
 
 
 class LInf(Coupled):

@@ -14,5 +14,7 @@ def largest(vector: np.ndarray) -> float:
     return float(max(vector.max(), -vector.min())) if vector.size else 0.0
 
 
-def offsets_of(sizes: list[int]) -> np.ndarray:
-    return np.cumsum([0, *sizes], dtype=np.int64)
+def offsets_of(sizes: list[int] | np.ndarray) -> np.ndarray:
+    offsets = np.zeros(len(sizes) + 1, dtype=np.int64)
+    np.cumsum(np.asarray(sizes, dtype=np.int64), out=offsets[1:])
+    return offsets

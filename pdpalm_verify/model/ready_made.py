@@ -1,4 +1,4 @@
-"""The paper's two example problems, and the LASSO for real data."""
+"""The paper's two example problems, and their relatives for groups, noise and real data."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -7,8 +7,10 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import ArrayLike
 
-from ..functions import L1, SquaredDistance
-from ..linalg.matrices import Diagonal
+from pdpalm_kernels.runtime.compiling import Vector
+
+from ..functions import L1, Function, GroupL2, L2Ball, SquaredDistance, Zero
+from ..linalg.matrices import Diagonal, Matrix
 from ..linalg.reading import as_matrix
 from ..support import inputs
 from .block import Block
@@ -19,9 +21,15 @@ DEFAULT_SIGMA_SHARE = 0.1  # Of the least σ that makes every coefficient zero.
 ROUNDING = 1e-14  # A column's deviation below this share of its mean is rounding, so the column is constant.
 
 
-def basis_pursuit(A: Any, b: ArrayLike) -> Problem:
-    """min ‖x‖₁ subject to Ax = b."""
-    return Problem([Block(L1(), A)], b)
+def basis_pursuit(A: Any, b: ArrayLike, noise: float = 0.0) -> Problem:
+    """min ‖x‖₁ subject to ‖Ax − b‖₂ ≤ noise. The first block is x. With noise, the second is b − Ax."""
+    radius, sparse_part = inputs.nonnegative(noise, "noise"), Block(L1(), A)
+    if radius == 0:
+        return Problem([sparse_part], b)
+    m = sparse_part.matrix.shape[0]
+    if m == 0:
+        raise ValueError("A has no rows")
+    return Problem([sparse_part, Block(Zero(), Diagonal(np.ones(m)), L2Ball(radius))], b)
 
 
 def lasso(A: Any, b: ArrayLike, sigma: ArrayLike) -> Problem:
@@ -29,13 +37,37 @@ def lasso(A: Any, b: ArrayLike, sigma: ArrayLike) -> Problem:
 
     `sigma` is one number, or one for each column of A.
     """
+    matrix, target = _design(A, b)
+    weight = inputs.weights(sigma, "sigma")
+    inputs.spread(weight, "sigma", matrix.shape[1])
+    return _penalized_fit(matrix, target, L1(weight))
+
+
+def group_lasso(A: Any, b: ArrayLike, groups: Sequence[Any] | np.ndarray, sigma: ArrayLike) -> Problem:
+    """min ½‖x − b‖² + Σ σ_g‖y_g‖₂ subject to x − Ay = 0. The coefficients y are the second block.
+
+    `groups` is a list of index lists, or one integer label for each column of A. A column in no group has no penalty.
+    `sigma` is one number, or one for each group.
+    """
+    matrix, target = _design(A, b)
+    penalty, weight = GroupL2(groups), inputs.weights(sigma, "sigma")
+    if weight.ndim and weight.size != penalty.sizes.size:
+        raise ValueError(f"sigma has {weight.size} entries, but there are {penalty.sizes.size} groups")
+    penalty.weight = weight
+    return _penalized_fit(matrix, target, penalty)
+
+
+def _design(A: Any, b: ArrayLike) -> tuple[Matrix, Vector]:
     matrix, target = as_matrix(A, "A"), inputs.vector(b, "b")
-    m, n = matrix.shape
+    m = matrix.shape[0]
     if target.size != m or m == 0:
         raise ValueError(f"b has {target.size} entries and A has {m} rows; they must be equal and not 0")
-    weight = inputs.weights(sigma, "sigma")
-    inputs.spread(weight, "sigma", n)
-    return Problem([Block(SquaredDistance(target), Diagonal(np.ones(m))), Block(L1(weight), -matrix)], np.zeros(m))
+    return matrix, target
+
+
+def _penalized_fit(matrix: Matrix, target: Vector, penalty: Function) -> Problem:
+    m = target.size
+    return Problem([Block(SquaredDistance(target), Diagonal(np.ones(m))), Block(penalty, -matrix)], np.zeros(m))
 
 
 def regression(
