@@ -88,7 +88,8 @@ def _members_and_sizes(groups: Any) -> tuple[np.ndarray, np.ndarray, bool]:
         ends = np.flatnonzero(np.diff(labels[members])) + 1
         return members, np.diff(ends, prepend=0, append=labels.size), True
     if isinstance(groups, np.ndarray) and groups.ndim == 2:
-        indices, sizes = groups.ravel(), np.full(len(groups), groups.shape[1])
+        indices: Any = groups.ravel()
+        sizes = np.full(len(groups), groups.shape[1])
     else:
         lists = [items(group, "each of groups") for group in groups]
         indices, sizes = tuple(itertools.chain.from_iterable(lists)), np.array(list(map(len, lists)), dtype=np.int64)
