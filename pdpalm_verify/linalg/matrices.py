@@ -23,6 +23,7 @@ from . import offsets_of
 LONGEST_UNPADDED = 64  # A longer dense column is padded to whole cache lines, which then adds little to it.
 # Blocks side by side are joined as a dense array if it has at most so many times their dense entries, or is this small.
 DENSE_GROWTH, SMALL_ENTRIES = 2, 10_000
+OPERATOR_EPSILONS = 4  # The rounding in a matrix-free product, in machine epsilons of its precision. A heuristic.
 
 
 class Matrix(ABC):
@@ -30,7 +31,10 @@ class Matrix(ABC):
 
     shape: tuple[int, int]
     entries: int  # Stored numbers, as a measure of the work in one product.
-    stored = True  # False when only products are known.
+    stored = True  # Whether `explicit` gives the entries, at about the cost of a few products.
+    # Of a product, beside the line's length times the vector's largest entry. It is 0 where each line is a plain sum of
+    # its own terms, but an FFT spreads the rounding of its largest input over every line.
+    rounding = 0.0
 
     @abstractmethod
     def forward(self) -> Routine: ...
@@ -38,11 +42,15 @@ class Matrix(ABC):
     @abstractmethod
     def adjoint(self) -> Routine: ...
 
-    @abstractmethod
-    def dot(self, v: Vector) -> Vector: ...
+    def dot(self, v: Vector) -> Vector:
+        out = np.empty(self.shape[0])
+        self.forward()(np.ascontiguousarray(v, dtype=np.float64), out)
+        return out
 
-    @abstractmethod
-    def tdot(self, v: Vector) -> Vector: ...
+    def tdot(self, v: Vector) -> Vector:
+        out = np.empty(self.shape[1])
+        self.adjoint()(np.ascontiguousarray(v, dtype=np.float64), out)
+        return out
 
     @abstractmethod
     def explicit(self) -> Any:
@@ -67,6 +75,10 @@ class Matrix(ABC):
         """
         gain = np.sqrt(max(squares.mean() if squares.size else 0.0 for squares in self.squares))
         return gain * rows * columns.max(initial=0.0), gain * columns * rows.max(initial=0.0)
+
+    def absolute(self) -> "Matrix | None":
+        """|A|, entry by entry, if its products are as cheap as A's."""
+        return None
 
     def require_intact(self, name: str) -> None:
         """Raise if the array that `explicit` gave out has since been reshaped, or its structure spoiled."""
@@ -109,13 +121,23 @@ def _checked_answer(value: Any, name: str, size: int) -> Vector:
     return np.array(array, dtype=np.float64).ravel()
 
 
-class Lines(Matrix):
-    """`scale` times a matrix that is stored by rows or by columns, so that −A costs no copy."""
+class Signed(Matrix):
+    """`scale`, which is ±1, times a matrix, so that −A costs no copy and keeps its kind."""
+
+    scale = 1.0
+
+    def __neg__(self) -> Self:
+        negated = copy.copy(self)
+        negated.scale = -self.scale
+        return negated
+
+
+class Lines(Signed):
+    """A matrix that is stored by rows or by columns."""
 
     array: Any
     lines: Any
     by_columns: bool
-    scale = 1.0
     _dots: Any
     _combination: Any
     _squares: Any
@@ -126,16 +148,6 @@ class Lines(Matrix):
 
     def adjoint(self) -> Routine:
         return bind(self._dots if self.by_columns else self._combination, self.lines, self.scale)
-
-    def dot(self, v: Vector) -> Vector:
-        out = np.empty(self.shape[0])
-        self.forward()(np.ascontiguousarray(v, dtype=np.float64), out)
-        return out
-
-    def tdot(self, v: Vector) -> Vector:
-        out = np.empty(self.shape[1])
-        self.adjoint()(np.ascontiguousarray(v, dtype=np.float64), out)
-        return out
 
     def explicit(self) -> Any:
         return self.array if self.scale == 1 else self.scale * self.array
@@ -158,11 +170,6 @@ class Lines(Matrix):
         if self.array.shape != self.shape or self.array.dtype != np.float64:
             found = f"{self.array.dtype} of shape {self.array.shape}"
             raise ValueError(f"{name} was float64 of shape {self.shape}, but has been changed to {found}")
-
-    def __neg__(self) -> Self:
-        negated = copy.copy(self)
-        negated.scale = -self.scale
-        return negated
 
     @abstractmethod
     def column_shares(self, team: Team) -> list[tuple[slice, Any]]:
@@ -299,6 +306,8 @@ class Operator(Matrix):
         self.operator, self.name = operator, name
         self.shape = (int(operator.shape[0]), int(operator.shape[1]))
         self.entries = self.ENTRIES_PER_LINE * sum(self.shape)
+        precision = np.float32 if operator.dtype == np.float32 else np.float64
+        self.rounding = OPERATOR_EPSILONS * float(np.finfo(precision).eps)
 
     def forward(self) -> Routine:
         return python_map(self.operator.matvec, f"{self.name}.matvec", self.shape[1], self.shape[0])
@@ -340,6 +349,7 @@ class SideBySide(Matrix):
         self.shape = (parts[0].shape[0], int(self.offsets[-1]))
         self.entries = sum(part.entries for part in parts)
         self.stored = all(part.stored for part in parts)
+        self.rounding = max(part.rounding for part in parts)
 
     def forward(self) -> Routine:
         routines = [part.forward() for part in self.parts]
@@ -381,6 +391,7 @@ class Transposed(Matrix):
     def __init__(self, matrix: Matrix) -> None:
         self.matrix = matrix
         self.shape, self.entries, self.stored = matrix.shape[::-1], matrix.entries, matrix.stored
+        self.rounding = matrix.rounding
 
     def forward(self) -> Routine:
         return self.matrix.adjoint()

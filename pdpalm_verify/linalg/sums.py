@@ -51,6 +51,8 @@ def _sums(A: Matrix, v: Vector, transposed: bool) -> Sums:
     if isinstance(A, SideBySide):
         parts = [row_sums(*pair) for pair in zip(A.parts, np.split(v, A.offsets[1:-1]), strict=True)]
         return Sums(*np.sum(parts, axis=0))
+    if (absolute := A.absolute()) is not None:
+        return Sums(A.tdot(v), absolute.tdot(np.abs(v))) if transposed else Sums(A.dot(v), absolute.dot(np.abs(v)))
     return _probed_sums(A, v, transposed)
 
 
