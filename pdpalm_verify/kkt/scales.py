@@ -19,15 +19,12 @@ from pdpalm_kernels.runtime.compiling import Vector
 from pdpalm_kernels.runtime.routines import run
 
 from ..linalg import largest, norm
-from ..linalg.matrices import Operator
 from ..model.problem import Problem
 
 # The rounding in one sum, beside its terms.
 ROUNDING = 2.0**-50
 # An error this small beside its terms is what a few solves and sums in float64 leave.
 NOISE = 2.0**-46
-# The rounding in a matrix-free product, in machine epsilons of its precision. The value is a heuristic.
-OPERATOR_EPSILONS = 4
 # Where a sum cancels to less than this share of its terms, errors in norm are measured against that share.
 CANCELLATION = 1e-5
 # The share for a sum that must cancel altogether, as in Ax = 0.
@@ -66,7 +63,7 @@ class Scales:
     def __init__(self, problem: Problem, lengths: Vector, constants: Vector, limits: list[Vector]) -> None:
         self.lengths = lengths
         self._constants = constants
-        self._operator_rounding = _operator_rounding(problem)
+        self._operator_rounding = problem.matrix.rounding
         # `unit_weights` give every line unit length. An empty line states no datum, and is weighted as the longest.
         if lengths.all():
             self._divisors = lengths
@@ -166,13 +163,3 @@ class Scales:
         size = largest(self.per_length(terms))
         hides_a_datum = NOISE * size > self._least_datum
         return hides_a_datum and size > GROWTH * max(self._largest_datum, natural_size())
-
-
-def _operator_rounding(problem: Problem) -> float:
-    """A matrix-free product, such as an FFT, may spread the rounding of its largest input over every line."""
-    rounding = 0.0
-    for block in problem.blocks:
-        if isinstance(block.matrix, Operator):
-            precision = np.float32 if block.matrix.operator.dtype == np.float32 else np.float64
-            rounding = max(rounding, OPERATOR_EPSILONS * float(np.finfo(precision).eps))
-    return rounding
