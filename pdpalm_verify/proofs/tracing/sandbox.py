@@ -11,12 +11,13 @@ import functools
 import inspect
 import itertools
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from types import CellType, CodeType, FunctionType, MemberDescriptorType, MethodType, ModuleType, SimpleNamespace
 from typing import Any, NoReturn
 
 import numpy as np
 
+from ...support.code_objects import with_nested
 from .library import Library
 from .numbers import PLAIN_NUMBERS, Number, scalar_of
 from .tape import TRACED_CODE, Traced, Unknown, located, refuse
@@ -29,13 +30,6 @@ REFUSED_INSTRUCTIONS = {
 }
 LIBRARIES = {"numpy", "scipy", "numba", *sys.stdlib_module_names} - {"__main__"}
 _MISSING = object()
-
-
-def _nested(code: CodeType) -> Iterator[CodeType]:
-    yield code
-    for constant in code.co_consts:
-        if isinstance(constant, CodeType):
-            yield from _nested(constant)
 
 
 def _objection(instruction: dis.Instruction, before: dis.Instruction, outer_names: tuple[str, ...]) -> str | None:
@@ -51,7 +45,7 @@ def _objection(instruction: dis.Instruction, before: dis.Instruction, outer_name
 
 def _require_understood(code: CodeType) -> None:
     """Refuse what no stand-in would notice."""
-    for part in _nested(code):
+    for part in with_nested(code):
         line = part.co_firstlineno
         for before, instruction in itertools.pairwise(dis.get_instructions(part)):
             line = (instruction.positions and instruction.positions.lineno) or line
@@ -204,7 +198,7 @@ class Sandbox:
         _require_understood(code)
         own = {"super": self._super, "hasattr": self._hasattr, "getattr": self._getattr}
         scope: dict[str, Any] = {TRACED_CODE: True, "__builtins__": {"__import__": self._import}}
-        for name in {name for part in _nested(code) for name in part.co_names} - scope.keys():
+        for name in {name for part in with_nested(code) for name in part.co_names} - scope.keys():
             if name in function.__globals__:
                 scope[name] = self.convert(function.__globals__[name], name)
             elif hasattr(builtins, name):

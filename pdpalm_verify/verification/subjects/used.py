@@ -6,18 +6,10 @@ import dis
 import inspect
 import pickle
 import warnings
-from collections.abc import Iterator
-from types import CodeType
 from typing import Any, NamedTuple
 
+from ...support.code_objects import with_nested
 from ..instances.parameters import constructor_arguments
-
-
-def _nested(code: CodeType) -> Iterator[CodeType]:
-    yield code
-    for constant in code.co_consts:
-        if isinstance(constant, CodeType):
-            yield from _nested(constant)
 
 
 class Names(NamedTuple):
@@ -34,7 +26,7 @@ def names_that_steps_touch(kind: type) -> Names:
         used.add(name := waiting.pop())
         functions = [vars(base).get(name) for base in kind.__mro__ if name != "__init__"]
         for function in filter(inspect.isfunction, functions):
-            for code in _nested(function.__code__):
+            for code in with_nested(function.__code__):
                 assigned |= {i.argval for i in dis.get_instructions(code) if i.opname == "STORE_ATTR"}
                 waiting |= set(code.co_names) - used
     return Names(assigned, used)
