@@ -15,7 +15,7 @@ from ..verification.campaigns.thresholds import Scan
 from ..verification.claims import Claim
 from ..verification.claims.convergence import CONVERGENCE
 from ..verification.counterexamples.cases import Case, sizes_of
-from ..verification.instances.parameters import Declared, constructor_arguments
+from ..verification.instances.parameters import Declared
 from ..verification.subjects.subject import Subject
 from .proofs import Proof
 from .verification import Location
@@ -123,11 +123,8 @@ def checked_range(subject: Subject, parameter: str, low: Any, high: Any) -> tupl
     low, high = inputs.number(low, "low"), inputs.number(high, "high")
     if not low < high:
         raise ValueError(f"low must be below high, but they are {low:g} and {high:g}")
-    method = subject.method
     declared = [name for part in subject.parameters if isinstance(part, dict) for name in part]
-    kind = method if isinstance(method, type) else type(method)
-    if not (hasattr(method, parameter) or parameter in [*declared, *constructor_arguments(kind)]):
-        raise ValueError(f"{subject.name} has no parameter {parameter!r}")
+    subject.require_parameter(parameter, declared)
     return low, high
 
 

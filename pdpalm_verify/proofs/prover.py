@@ -7,7 +7,7 @@ from dataclasses import replace
 from typing import Any
 
 from ..support import inputs
-from ..verification.instances.parameters import configured, constructor_arguments
+from ..verification.instances.parameters import configured
 from ..verification.subjects.subject import Subject, draws_for_itself
 from ..verification.trials.float_run import guarded
 from . import checker, named
@@ -84,11 +84,9 @@ def _searched(subject: Subject, constants: Constants | None) -> list[tuple[Theor
 
 def _require_known_parameters(subject: Subject, read: set[str]) -> None:
     """A misspelt name would leave the default in force, and that would be proved."""
-    method, passed = subject.method, subject.parameters[-1]
-    arguments = constructor_arguments(method if isinstance(method, type) else type(method))
+    passed = subject.parameters[-1]
     for name in passed if isinstance(passed, Mapping) else {}:
-        if not (name in read or name in arguments or hasattr(method, name)):
-            raise ValueError(f"{subject.name} has no parameter {name!r}")
+        subject.require_parameter(name, read)
 
 
 def _certified(subject: Subject, constants: Constants | None) -> Json:

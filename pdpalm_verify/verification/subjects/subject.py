@@ -3,7 +3,7 @@
 import contextlib
 import inspect
 import random
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -18,7 +18,7 @@ from ..instances.dice import Dice, Rejected
 from ..instances.generating import ILL_CONDITIONED_CHOICE, planted_instance
 from ..instances.given import instance_of
 from ..instances.instance import Instance
-from ..instances.parameters import Declared, configured, draw_parameters, takes_draw
+from ..instances.parameters import Declared, configured, constructor_arguments, draw_parameters, takes_draw
 from .used import names_that_steps_touch, unused_copy
 
 LOOSEST_TOLERANCE = 1e-2
@@ -76,6 +76,12 @@ class Subject:
             tolerance=None if tolerance is None else _checked_tolerance(tolerance),
             given=tuple(map(instance_of, inputs.items(instances, "instances"))),
         )
+
+    def require_parameter(self, name: str, also_known: Collection[str]) -> None:
+        """Raise unless it is an attribute of the method, an argument of its constructor, or one of those."""
+        arguments = constructor_arguments(self.method if isinstance(self.method, type) else type(self.method))
+        if not (name in also_known or name in arguments or hasattr(self.method, name)):
+            raise ValueError(f"{self.name} has no parameter {name!r}")
 
     def instance(self, dice: Dice) -> Instance:
         instance = self.only or planted_instance(dice, self.accepts)
