@@ -23,7 +23,7 @@ from ..verification.trials.run import Run
 from .algebra.vectors import ROWS, Form, Product, Vector, identity
 from .named import is_named
 from .numerical import Atoms, Numbers
-from .recursion import OMEGA, STAR, Call, Curvature, Window, call_and_step
+from .recursion import OMEGA, STAR, Call, Curvature, Window, call_and_step, space_of
 from .theorem import CENTERED, ITSELF, Case, NoCertificate, Theorem, view
 from .tracing.trace import Trace, is_norm
 
@@ -249,7 +249,7 @@ class _Rehearsal:
             if isinstance(key, Product):
                 terms.append(numbers.scalar(c) * numbers.term(key.left, atoms) @ numbers.term(key.right, atoms))
             else:
-                point = numbers.vector(window.points[key.function][key.point].at, atoms, [int(key.function[-1])])
+                point = numbers.vector(window.points[key.function][key.point].at, atoms, [space_of(key.function)])
                 terms.append(numbers.scalar(c) * self._value(key.function, point))
         return terms
 

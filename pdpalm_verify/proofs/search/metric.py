@@ -8,7 +8,7 @@ from fractions import Fraction
 
 from ..algebra.scalars import ONE, Scalar
 from ..algebra.vectors import Product, Vector, inner, named, splittings
-from ..recursion import ANY_POINT, STAR, Recursion, Window, call_and_step
+from ..recursion import ANY_POINT, STAR, Recursion, Window, call_and_step, space_of
 from ..theorem import (
     ITS_IMAGE,
     ITSELF,
@@ -38,7 +38,7 @@ class ProximalStep:
         operator = window.F(new)
         for function, points in window.points.items():
             for label, (at, slope) in points.items():
-                if label.endswith("[0]") and at == new.part(int(function[-1])):
+                if label.endswith("[0]") and at == new.part(space_of(function)):
                     self.calls[function], operator = call_and_step(label)[0], operator + slope
         if recursion.memory or recursion.problem.smooth or len(self.calls) < len(window.points):
             raise NoCertificate("it is not a proximal point step")

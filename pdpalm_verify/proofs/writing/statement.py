@@ -4,7 +4,7 @@ from ...verification.counterexamples.latex import RELATIONS
 from ..algebra.scalars import symbol
 from ..algebra.vectors import ROWS, Term, identity, named
 from ..certificate import Json, theorems_in
-from ..recursion import STAR, Call, Curvature, Window, call_and_step
+from ..recursion import STAR, Call, Curvature, Window, call_and_step, space_of
 from ..theorem import ITS_IMAGE, ITSELF, NOTHING, Case, Gap, Theorem
 from .notation import Notation, as_text, number, signed_sum
 
@@ -189,7 +189,7 @@ class Statement:
 
     def point(self, function: str, label: str) -> str:
         """The point at which an inequality takes that function."""
-        space = int(function[-1])
+        space = space_of(function)
         if function[0] == "f" and label not in (STAR, "w"):
             window = Window(self.theorem.recursion, call_and_step(label)[1] + 1)
             return self.write.vector(window.points[function][label].at)
