@@ -32,11 +32,16 @@ def _up(bound: Fraction | float) -> Fraction | None:
     return bound if bound.denominator <= FINEST else Fraction(math.ceil(bound * FINEST), FINEST)
 
 
+def _down(bound: Fraction | float) -> Fraction | None:
+    opposite = _up(-bound)
+    return None if opposite is None else -opposite
+
+
 def curvatures(problem: ProblemClass, units: Units, symbols: Ranges) -> dict[str, Curvature]:
     found = {}
     for function in problem.modulus.keys() | problem.lipschitz.keys():
         step, cocoercivity = units.step(space_of(function)), ZERO
-        modulus = -(_up(symbols.supremum(-step * problem.modulus.get(function, ZERO))) or ZERO)
+        modulus = _down(symbols.infimum(step * problem.modulus.get(function, ZERO))) or ZERO
         if function in problem.lipschitz:
             lipschitz = _up(symbols.supremum(step * problem.lipschitz[function]))
             if lipschitz is not None:
