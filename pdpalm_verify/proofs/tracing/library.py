@@ -83,9 +83,6 @@ def _solve(matrix: Any, right: Any, *, assume_a: str = "gen", check_finite: bool
 class _Joining(Traced):
     noun = "np.r_"
 
-    def __bool__(self) -> bool:
-        return True
-
     def __getitem__(self, vectors: Any) -> TracedVector:
         return joined(vectors if isinstance(vectors, tuple) else [vectors])
 

@@ -105,7 +105,8 @@ class Sandbox:
             return FrozenDict({self.convert(key, name): self.convert(item, name) for key, item in value.items()})
         if isinstance(value, ModuleType):
             return Stand(lambda attribute: self.convert(getattr(value, attribute), f"{name}.{attribute}"))
-        return self._library.stand_in(value) or self._convert_other(value, name)
+        stand_in = self._library.stand_in(value)
+        return self._convert_other(value, name) if stand_in is None else stand_in
 
     def _convert_other(self, value: Any, name: str) -> Any:
         if isinstance(value, FunctionType) and not _is_library(value.__globals__.get("__name__")):
@@ -153,7 +154,7 @@ class Sandbox:
             return self.convert(found.func, name)(stand)
         if isinstance(found, MemberDescriptorType):
             return self.convert(getattr(owner, name), name)
-        if hasattr(type(found), "__get__") and not self._library.stand_in(found):
+        if hasattr(type(found), "__get__") and self._library.stand_in(found) is None:
             return Unknown(f"{name}, which the tracer does not know")
         return self.convert(found, name)
 
