@@ -92,17 +92,20 @@ def _run_session(session: Any, options: argparse.Namespace) -> None:
         session.run(executor, advance)
     if not isinstance(session, Audit):
         return
-    parts = {
-        session.proof: TO_PROVE,
-        session.large_check: LARGE_CHECKS,
-        session.erratum: ERRATA,
-        session.mutant: MUTANTS,
-    }
-    with progress("proofs, large checks, errata and mutants", sum(map(len, parts.values()))) as advance:
-        for run_one, items in parts.items():
-            for item in items:
-                run_one(item)  # type: ignore[operator]
-                advance(1)
+    total = len(TO_PROVE) + len(LARGE_CHECKS) + len(ERRATA) + len(MUTANTS)
+    with progress("proofs, large checks, errata and mutants", total) as advance:
+        for item in TO_PROVE:
+            session.proof(item)
+            advance(1)
+        for check in LARGE_CHECKS:
+            session.large_check(check)
+            advance(1)
+        for erratum in ERRATA:
+            session.erratum(erratum)
+            advance(1)
+        for mutant in MUTANTS:
+            session.mutant(mutant)
+            advance(1)
 
 
 def _print_verdicts(session: Any, results: dict[str, Any]) -> int:
