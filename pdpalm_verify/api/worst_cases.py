@@ -69,6 +69,8 @@ def worst_case(
         (θ(x̃) − θ(x) + (ω̃ − ω)ᵀF(ω)) / ‖ω − ω⁰‖²_H over ω too, for the mean ω̃ of ω¹, …, ωᴺ.
     steps : int
         N.
+    accepts, parameters
+        As in `verify`. One of our methods is taken on the fewest blocks that `accepts` allows.
     """
     if not isinstance(kind, str) or kind not in BOUNDS:
         raise ValueError(f"kind must be {' or '.join(map(repr, BOUNDS))}, not {kind!r}")

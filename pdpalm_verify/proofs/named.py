@@ -104,9 +104,9 @@ def tracers_of(method: Any, accepts: Accepts) -> list[Tracer]:
     return tracers
 
 
-def default_tracer(method: Any) -> Tracer:
-    """The one form that runs when τ and Q are left out, on the fewest blocks that it takes."""
-    kind, accepts = type(method), replace(method.accepts, blocks=method.accepts.span("blocks")[0], smooth=False)
+def default_tracer(method: Any, accepts: Accepts) -> Tracer:
+    """The one form that runs when τ and Q are left out, on the fewest blocks that `accepts` allows."""
+    kind, accepts = type(method), replace(accepts, blocks=accepts.span("blocks")[0], smooth=False)
     if getattr(method, "Q", None) is not None:
         raise ValueError("the worst case is found for the linearized form, so leave out Q")
     product = getattr(method, "step_product", None) or 1 / MARGIN

@@ -66,6 +66,13 @@ def test_the_constants_are_those_of_the_proximal_point_method(kind):
     assert pv.worst_case(kind(), "ergodic", steps=3).value == pytest.approx(1 / 8, rel=1e-4)
 
 
+@pytest.mark.parametrize(("kind", "blocks"), [(pv.PDPALM, 3), (pv.SplitPDPALM, 1), (pv.PartialPDPALM, 3)])
+def test_the_worst_case_of_one_of_our_methods_has_the_blocks_asked_for(kind, blocks):
+    case = pv.worst_case(kind(), steps=2, accepts=pv.Accepts(blocks=blocks))
+    assert len(case.problem.blocks) == blocks
+    assert (case.value, case.attained) == pytest.approx((1 / 4, 1 / 4), rel=1e-3)
+
+
 def test_the_problem_attains_the_value_when_a_user_runs_it():
     case = pv.worst_case(pv.PDPALM(), steps=5)
     run = pv.iterates(case.problem, case.method, x0=case.x0, lam0=case.lam0)

@@ -70,7 +70,7 @@ class Model:
             raise ValueError(f"{subject.name} defines its own average, and only the mean of ω¹, …, ωᴺ is modelled")
         try:
             if named.is_named(subject.method):
-                tracer = named.default_tracer(named_method(subject))
+                tracer = named.default_tracer(named_method(subject), subject.accepts)
             else:
                 tracer = replace(users_tracer(subject), with_metric=True)
             # The problem is built on equality rows. On others the SDP lets Λ be any convex set, so it is only a bound.
