@@ -3,10 +3,9 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from ..model.accepts import Accepts
-from ..proofs.extent import proofs_along, proved_ranges
 from ..support import inputs
 from ..support.disk import jsonable, write_json, write_text
 from ..support.environment import environment
@@ -17,8 +16,10 @@ from ..verification.claims.convergence import CONVERGENCE
 from ..verification.counterexamples.cases import Case, sizes_of
 from ..verification.instances.parameters import Declared
 from ..verification.subjects.subject import Subject
-from .proofs import Proof
 from .verification import Location
+
+if TYPE_CHECKING:  # The prover is loaded only when a proof is asked for.
+    from .proofs import Proof
 
 
 @dataclass(frozen=True)
@@ -34,7 +35,7 @@ class Thresholds:
     results: dict[str, Any] = field(repr=False)
     witnesses: dict[str, list[Case]] = field(default_factory=dict, repr=False)
     proved: list[tuple[float, float]] = field(default_factory=list)
-    proofs: dict[float, Proof] = field(default_factory=dict, repr=False)
+    proofs: "dict[float, Proof]" = field(default_factory=dict, repr=False)
 
     def write_html(self, path: Location) -> None:
         from ..report.parameter_plots import render_thresholds
@@ -87,15 +88,18 @@ def find_threshold(
     with progress("instances", None) as advance:
         scan = Scan(subject, parameter, low, high, seed, examples, lambda: advance(1))
         scan.run()
-    tried = {}
+    tried, proofs, proved = {}, {}, []
     if prove:
+        from ..proofs.extent import proofs_along, proved_ranges
+        from .proofs import Proof
+
         with progress("values tried for a proof", None) as advance:
             tried = proofs_along(subject, parameter, low, high, lambda: advance(1))
-    proofs = {value: Proof(found) for value, found in tried.items() if isinstance(found, dict)}
-    refuted = [value for value, state in scan.states(CONVERGENCE.id).items() if state == "violated"]
-    # A run of proved values says nothing of those between them, so a refuted one there ends it.
-    proved = proved_ranges(dict(sorted((dict.fromkeys(refuted, "refuted") | tried).items())))
-    require_no_conflict(subject, [f"{parameter} = {value:g}" for value in refuted if value in proofs])
+        proofs = {value: Proof(found) for value, found in tried.items() if isinstance(found, dict)}
+        refuted = [value for value, state in scan.states(CONVERGENCE.id).items() if state == "violated"]
+        # A run of proved values says nothing of those between them, so a refuted one there ends it.
+        proved = proved_ranges(dict(sorted((dict.fromkeys(refuted, "refuted") | tried).items())))
+        require_no_conflict(subject, [f"{parameter} = {value:g}" for value in refuted if value in proofs])
     witnesses = {claim.id: _witnesses(scan, claim) for claim in subject.claims}
     results = {
         "title": f"Where the claims of {subject.name} start to fail",

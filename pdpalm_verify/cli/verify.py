@@ -138,7 +138,6 @@ def _print_verdicts(session: Any, results: dict[str, Any]) -> int:
 
 
 def _threshold(options: argparse.Namespace, size: _Size) -> int:
-    from ..api.maps import map_parameters
     from ..api.thresholds import find_threshold
     from ..verification.subjects.locating import load_target
 
@@ -148,6 +147,8 @@ def _threshold(options: argparse.Namespace, size: _Size) -> int:
     method = load_target(options.target)
     found: Any
     if options.against:
+        from ..api.maps import map_parameters
+
         ranges = {name: (float(low), float(high)) for name, low, high in (options.threshold, options.against)}
         found = map_parameters(method, ranges, seed=options.seed, **size)
     else:

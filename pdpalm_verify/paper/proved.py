@@ -9,8 +9,6 @@ from ..methods import NAMED_METHODS, PDPALM, PenaltyALM
 from ..methods.pdpalm import LONGEST_STEP_PRODUCT
 from ..model.accepts import Accepts
 from ..model.problem import SENSES
-from ..proofs.prover import NotProved, certify
-from ..proofs.writing.statement import statements_in
 from ..verification.subjects.subject import Subject
 from .errata.printed import Balanced, Splitting, second_linearization_step
 
@@ -43,6 +41,9 @@ class ToProve:
         return described | {"verdict": "not run", "claims": [], "covers": [], "reason": "", "certificate": None}
 
     def record(self) -> dict[str, Any]:
+        from ..proofs.prover import NotProved, certify
+        from ..proofs.writing.statement import statements_in
+
         try:
             certificate = certify(Subject.of(self.method, self.accepts, claims=()))
         except NotProved as failure:

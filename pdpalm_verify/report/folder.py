@@ -6,12 +6,9 @@ from typing import Any
 
 from ..paper.audit import Audit
 from ..paper.experiments import reproduce
-from ..proofs.certificate import certificate_text
-from ..proofs.writing.document import as_latex
 from ..support.disk import read_versioned, write_json, write_text
 from ..verification.campaigns import session
 from .page import render_report
-from .proof_pages import render_proof
 
 # The newest version of each format.
 PARTS = {"results": session.VERSION, "experiments": reproduce.VERSION, "benchmarks": 1}
@@ -42,6 +39,10 @@ def write_results(folder: Path, results: dict[str, Any]) -> Path:
 
 def write_proof(folder: Path, certificate: dict[str, Any] | None, reason: str) -> Path:
     """With no certificate the page gives the reason, and the files of the proof that it replaces go with that proof."""
+    from ..proofs.certificate import certificate_text
+    from ..proofs.writing.document import as_latex
+    from .proof_pages import render_proof
+
     page = render_proof(certificate, reason)
     if certificate:
         latex = as_latex(certificate)
