@@ -18,11 +18,11 @@ class Named(GALLERY["load"]("golden_ratio")):
     name = HOSTILE
 
     def start(self, problem, x, lam, rng):
-        return {"z": x, HOSTILE: lam}
+        return {HOSTILE: x}
 
     def step(self, problem, x, lam, state):
-        new, new_lam, kept = super().step(problem, x, lam, state)
-        return new, new_lam, kept | {HOSTILE: lam}
+        new, new_lam, kept = super().step(problem, x, lam, {"z": state[HOSTILE]})
+        return new, new_lam, {HOSTILE: kept["z"]}
 
 
 PROOFS = {
@@ -54,6 +54,13 @@ def test_the_latex_compiles_and_the_page_fits_a_phone(make, tmp_path, browser_pa
     assert browser_page.locator("script").count() == 0
     assert browser_page.inner_text("h1").startswith(f"Convergence of {proof.certificate['source']['method']}")
     assert "\\" not in browser_page.inner_text("main").replace(HOSTILE, "")
+
+
+def test_memory_whose_key_cannot_be_typeset_goes_by_its_own_name():
+    proof = pv.prove(Named())
+    (labels,) = proof.certificate["source"]["labels"]
+    assert labels["s1"] == HOSTILE
+    assert "s1ᵏ⁺¹ = " in proof.statement
 
 
 def test_the_commands_prove_and_check(tmp_path, capsys):
