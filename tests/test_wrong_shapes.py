@@ -33,6 +33,7 @@ RIGHT_CALLS = {
     "ElasticNet": {"l2": W},
     "Huber": {"delta": W},
     "Hinge": {"weight": W},
+    "Logistic": {"labels": W},
     "Quadratic": {"P": P},
     "L2Norm": {},
     "LInf": {},

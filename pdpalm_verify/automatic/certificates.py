@@ -18,7 +18,7 @@ from pdpalm_kernels.prox.separable import CURVATURE, SLOPE, WEIGHT
 from pdpalm_kernels.runtime.compiling import Indices, Vector
 
 from ..functions import Box, Custom
-from ..functions.base import Coupled
+from ..functions.base import Coupled, Curved
 from ..linalg import norm
 from ..linalg.matrices import Matrix, SideBySide, Transposed
 from ..model.block import Block
@@ -84,7 +84,7 @@ def _open_ends(problem: Problem) -> tuple[np.ndarray, np.ndarray]:
 
 def _has_no_curvature(block: Block) -> np.ndarray:
     """For each variable. Nothing is known of a user's function, so no ray may move its variables."""
-    if isinstance(block.function, Custom):
+    if isinstance(block.function, Custom | Curved):
         return np.zeros(block.size, dtype=bool)
     return np.asarray(block.term.free_table[CURVATURE] == 0)
 

@@ -99,7 +99,7 @@ def _harmonic_means(sums: Callable[[Vector], Sums], sizes: Vector) -> Vector:
 def _level_coupled_blocks(problem: Problem, x_sizes: Vector, choose: Callable[[Vector], float]) -> None:
     """Gives each coupled block one size, in place, since its prox takes one step for all coordinates."""
     for block, part in zip(problem.blocks, problem.split(x_sizes), strict=True):
-        if block.term.table is None:
+        if not block.term.is_separable:
             part[:] = choose(part)
 
 

@@ -63,7 +63,7 @@ def equilibrated(problem: Problem, rows: Vector, columns: Vector, *, summing: bo
     """One round of Pock and Chambolle's scaling if `summing`, and else of Ruiz's."""
     by_row, by_column = problem.matrix.magnitudes(rows, columns, summing=summing)
     for block, part in zip(problem.blocks, problem.split(by_column), strict=True):
-        if block.term.table is None:  # Its prox takes one step for all coordinates.
+        if not block.term.is_separable:  # Its prox takes one step for all coordinates.
             part[:] = part.mean() if summing else part.max()
     return rows * _inverse_root(by_row), columns * _inverse_root(by_column)
 
@@ -108,10 +108,12 @@ def forcing_sizes(problem: Problem, rows: Vector, columns: Vector) -> list[Vecto
     sizes = [rows * problem.project_dual(problem.b)]  # The rows that x = 0 violates.
     for block, scales in zip(problem.blocks, problem.split(columns), strict=True):
         term = block.term
-        if term.table is None:
-            sizes.append(term.natural_size() / term.size**0.5 / scales)
+        if term.is_separable:
+            table = term.free_table
+            bends = term.curve.bends(table[SLOPE]) if term.curve else table[KINK]
+            sizes.append(np.clip(bends, table[LOWER], table[UPPER]) / scales)
         else:
-            sizes.append(np.clip(term.table[KINK], term.table[LOWER], term.table[UPPER]) / scales)
+            sizes.append(term.natural_size() / term.size**0.5 / scales)
     return sizes
 
 
@@ -119,8 +121,8 @@ def holding_sizes(problem: Problem, rows: Vector, columns: Vector) -> list[Vecto
     """The scaled right sides, bounds and vertices of parabolas, beyond which x is held back."""
     sizes = [rows * problem.b]
     for block, scales in zip(problem.blocks, problem.split(columns), strict=True):
-        table = block.term.table
-        if table is not None:
+        if block.term.is_separable:
+            table = block.term.free_table
             curvatures = block.term.curvatures()
             curved = curvatures > 0
             vertices = table[SLOPE, curved] / curvatures[curved]
@@ -133,11 +135,13 @@ def slope_sizes(problem: Problem, columns: Vector, primal_size: float) -> list[V
     slopes = []
     for block, scales in zip(problem.blocks, problem.split(columns), strict=True):
         term = block.term
-        if term.table is None:
+        if not term.is_separable:
             root_size = term.size**0.5  # From the size of an entry to the norm of the block.
             slopes.append(scales * term.natural_slope(primal_size * scales[0] * root_size) / root_size)
         else:
-            curvatures = term.curvatures() if term.hessian else term.table[CURVATURE]
+            table = term.free_table
+            curvatures = term.curvatures() if term.hessian else table[CURVATURE]
             quadratic_slopes = curvatures * primal_size * scales
-            slopes.append(scales * (np.abs(term.table[SLOPE]) + term.table[WEIGHT] + quadratic_slopes))
+            own_slopes = term.curve.typical_slopes() if term.curve else table[WEIGHT]
+            slopes.append(scales * (np.abs(table[SLOPE]) + own_slopes + quadratic_slopes))
     return slopes

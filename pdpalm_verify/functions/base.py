@@ -80,7 +80,7 @@ def _brief(value: Any) -> str:
 
 
 class Function(Described, ABC):
-    """A closed convex function: an optional ½xᵀPx, plus a rest that is `Separable` or `Coupled`."""
+    """A closed convex function: an optional ½xᵀPx, plus a rest that is `Separable`, `Curved` or `Coupled`."""
 
     hessian: Matrix | None = None
 
@@ -97,11 +97,29 @@ class Separable(Function):
         """The rows of its table (see `pdpalm_kernels.prox.separable`) that are not zero."""
 
     def table(self, size: int) -> Table:
-        table = np.zeros((FIELDS, size))
-        table[LOWER], table[UPPER] = -np.inf, np.inf
-        for field, values in self.fields(size).items():
-            table[field] = values
-        return table
+        return table_of(self.fields(size), size)
+
+
+class Curved(Function):
+    """A sum over the coordinates that is not piecewise quadratic: a curve of `pdpalm_kernels.prox.curves`."""
+
+    kind: int
+
+    @abstractmethod
+    def curve(self, size: int) -> Table:
+        """Its height, scale and shift in each coordinate."""
+
+    def table(self, size: int) -> Table:
+        """What it has beside the curve: a slope, and the bounds of its domain."""
+        return table_of({}, size)
+
+
+def table_of(fields: dict[int, Any], size: int) -> Table:
+    table = np.zeros((FIELDS, size))
+    table[LOWER], table[UPPER] = -np.inf, np.inf
+    for field, values in fields.items():
+        table[field] = values
+    return table
 
 
 class Coupled(Function):

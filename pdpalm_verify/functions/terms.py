@@ -2,11 +2,12 @@
 
 from collections.abc import Sequence
 from functools import cached_property
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 import scipy.sparse as sp
 
+from pdpalm_kernels.prox.curves import BARRIER, HEIGHT, SCALE, SHIFT, curve_prox
 from pdpalm_kernels.prox.separable import CURVATURE, KINK, LOWER, SLOPE, SMOOTHING, UPPER, WEIGHT, separable_prox
 from pdpalm_kernels.runtime.combinators import blockwise
 from pdpalm_kernels.runtime.compiling import Table, Vector
@@ -15,21 +16,39 @@ from pdpalm_kernels.runtime.routines import Routine, bind
 from ..linalg import norm, offsets_of
 from ..linalg.eigenvalue_bounds import lower_bound
 from ..linalg.matrices import Dense, Diagonal, Matrix, Sparse, composed
-from .base import Coupled, Domain, Function, Separable
+from .base import Coupled, Curved, Domain, Function, Separable
 from .separable import Zero
 from .sets import Box, L1Ball, L2Ball, Simplex
 from .smooth import Smooth
 
 
 class Proximable(Protocol):
-    """½xᵀ·hessian·x plus a rest with an exact prox. `table` describes the rest if it is separable."""
+    """½xᵀ·hessian·x plus a rest with an exact prox. `table` describes the rest if it is piecewise quadratic."""
 
     size: int
     hessian: Matrix | None
     table: Table | None
+    is_separable: bool  # The rest is a sum over the coordinates, on a box. Each may then have a step of its own.
 
     def prox(self, steps: Vector) -> Routine:
-        """The prox of the rest. Without a table, all steps must be equal."""
+        """The prox of the rest. Unless that `is_separable`, all steps must be equal."""
+
+
+class Curve(NamedTuple):
+    """See `pdpalm_kernels.prox.curves`."""
+
+    kind: int
+    rows: Table
+
+    def bends(self, slopes: Vector) -> Vector:
+        """A typical point of each coordinate: where φ's argument is 1, or where a barrier balances the slope."""
+        height, scale, shift = self.rows
+        top, bottom = (height, slopes) if self.kind == BARRIER else (1.0, scale)
+        return np.asarray(shift + np.divide(top, bottom, out=np.zeros(shift.size), where=bottom != 0))
+
+    def typical_slopes(self) -> Vector:
+        """Near the bends. A barrier has none of its own: it is as steep there as the slope that it balances."""
+        return np.where(self.kind == BARRIER, 0.0, self.rows[HEIGHT] * np.abs(self.rows[SCALE]))
 
 
 class Term:
@@ -39,13 +58,20 @@ class Term:
         self.function, self.domain, self.size, self.smooth = function, domain, size, smooth
         self.hessian = _added(function.hessian, smooth.hessian if smooth else None)
         self.table: Table | None = None
+        self.curve: Curve | None = None
         if isinstance(domain, Box) and np.all(np.isinf(domain.bounds(size))):
             self.domain = domain = None
         self.extent = domain.extent(size) if domain else 0.0
-        if isinstance(function, Separable) and (domain is None or isinstance(domain, Box)):
-            self.table = self._with_smooth_part(function.table(size))
-            if domain:
-                self.table[LOWER], self.table[UPPER] = domain.bounds(size)
+        self.is_separable = isinstance(function, Separable | Curved) and (domain is None or isinstance(domain, Box))
+        if self.is_separable:
+            table = self.free_table
+            if isinstance(domain, Box):
+                lower, upper = domain.bounds(size)
+                table[LOWER], table[UPPER] = np.maximum(table[LOWER], lower), np.minimum(table[UPPER], upper)
+            if isinstance(function, Curved):
+                self.curve = Curve(function.kind, function.curve(size))
+            else:
+                self.table = table
             return
         if isinstance(function, Coupled):
             function.check_size(size)
@@ -72,6 +98,8 @@ class Term:
     def prox(self, steps: Vector) -> Routine:
         if self.table is not None:
             return bind(separable_prox, self.table, steps)
+        if self.curve:
+            return bind(curve_prox, *self.curve, self.free_table, steps)
         if self.smooth and isinstance(self.function, Coupled):  # The table holds only a slope, which shifts the point.
             return composed(bind(separable_prox, self.free_table, steps), self._prox_over_the_set(steps), self.size)
         return self._prox_over_the_set(steps)
@@ -95,10 +123,8 @@ class Term:
 
     @cached_property
     def free_table(self) -> Table:
-        """θ's table, whatever its set. A coupled function adds nothing to it."""
-        if self.table is not None:
-            return self.table
-        separable = self.function if isinstance(self.function, Separable) else Zero()
+        """The part of θ that fits a table, with the bounds if it `is_separable`. A coupled function adds nothing."""
+        separable = self.function if isinstance(self.function, Separable | Curved) else Zero()
         return self._with_smooth_part(separable.table(self.size))
 
     @cached_property
@@ -116,7 +142,8 @@ class Term:
 
     def offset(self) -> float:
         """How far from the origin the kinks and the set lie."""
-        return max(self.extent, norm(self.free_table[KINK]))
+        shift = norm(self.curve.rows[SHIFT]) if self.curve else 0.0
+        return max(self.extent, norm(self.free_table[KINK]), shift)
 
     def natural_size(self) -> float:
         """The norm of x that θ and X suggest, or 0."""
@@ -128,8 +155,10 @@ class Term:
     def natural_slope(self, radius: float) -> float:
         """The norm of a typical gradient at that distance from the origin."""
         point, table = np.full(self.size, radius / self.size**0.5), self.free_table
-        coupled = 0.0 if isinstance(self.function, Separable) else self.secant_slope(point)
-        return max(coupled, norm(self.curvatures() * point), norm(table[SLOPE]), norm(table[WEIGHT]))
+        rest = self.secant_slope(point) if isinstance(self.function, Coupled) else 0.0
+        if self.curve:
+            rest = norm(self.curve.typical_slopes())
+        return max(rest, norm(self.curvatures() * point), norm(table[SLOPE]), norm(table[WEIGHT]))
 
     def secant_slope(self, x: Vector) -> float:
         """How fast θ changes between x/2 and x; 0 if that says nothing. Its parts are kept from cancelling."""
@@ -155,7 +184,7 @@ def _composes(function: Function, table: Table, domain: Domain, size: int) -> bo
             orthant = all(np.all((bound == 0) | np.isinf(bound)) for bound in domain.bounds(size))
             return orthant and function.ignores_signs
         return centered_ball and function.is_norm
-    if table[KINK].any() or table[SMOOTHING].any():
+    if isinstance(function, Curved) or table[KINK].any() or table[SMOOTHING].any():
         return False
     return not table[WEIGHT].any() or centered_ball or isinstance(domain, L1Ball | Simplex)
 
@@ -169,6 +198,7 @@ class JointTerm:
         self.size = int(self.offsets[-1])
         tables = [term.table for term in terms if term.table is not None]
         self.table: Table | None = np.hstack(tables) if len(tables) == len(terms) else None
+        self.is_separable = all(term.is_separable for term in terms)
         self.hessian: Matrix | None = None
         if any(term.hessian for term in terms):
             parts = [t.hessian.explicit() if t.hessian else sp.csc_array((t.size, t.size)) for t in terms]

@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pdpalm_kernels.prox import separable
+from pdpalm_kernels.prox import curves, separable
 from pdpalm_kernels.prox.separable import CURVATURE, SLOPE, WEIGHT
 from pdpalm_kernels.runtime.compiling import Vector
 from pdpalm_kernels.runtime.routines import run
@@ -55,11 +55,16 @@ def stationarity(term: Term, x: Vector, g: Vector) -> Stationarity:
 
 
 def _without_hessian(term: Term, x: Vector, g: Vector) -> Stationarity:
-    if term.table is None:
+    if not term.is_separable:
         return _by_a_prox_step(term, x, g)
+    x, g = np.ascontiguousarray(x), np.ascontiguousarray(g)
     error = np.empty(term.size)
     size = np.empty(term.size)
-    run(separable.stationarity, term.table, np.ascontiguousarray(x), np.ascontiguousarray(g), error, size)
+    if term.curve:
+        terms = np.empty(term.size)
+        run(curves.curve_stationarity, *term.curve, term.free_table, x, g, error, size, terms)
+        return Stationarity(error, size, terms)
+    run(separable.stationarity, term.table, x, g, error, size)
     return Stationarity(error, size, terms=size)
 
 

@@ -69,7 +69,7 @@ def subproblem(term: Proximable, metric: Metric, resources: Resources, bend: Rou
     """`bend` is a further part of the gradient, as a map of z − x, that only ever lowers the curvature."""
     steps = metric.steps
     if bend is None:
-        if steps is not None and term.hessian is None and (term.table is not None or np.ptp(steps) == 0):
+        if steps is not None and term.hessian is None and (term.is_separable or np.ptp(steps) == 0):
             return explicit_subproblem(term, steps)
         if solve := _factored(term, metric):
             return Subproblem(solve, "factored")
@@ -153,7 +153,7 @@ def _inner(term: Proximable, metric: Metric, resources: Resources, bend: Routine
     terms = metric.terms() + ([(1.0, hessian.forward())] if term.hessian else [])
     # Separable functions allow a step for each coordinate, which undoes bad column scaling.
     scales = np.ones(n)
-    if term.table is not None:
+    if term.is_separable:
         diagonal = _explicit(metric.Q).diagonal() + _explicit(hessian).diagonal()
         diagonal = np.abs(diagonal + (metric.beta * metric.A.squares[1] if metric.A else 0.0))
         scales = 1 / np.where(diagonal > 0, diagonal, diagonal.max() or 1.0)

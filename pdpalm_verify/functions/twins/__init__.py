@@ -6,7 +6,7 @@ A twin shares no code with the kernels, and works on exact fractions as well as 
 from dataclasses import fields
 from typing import Any
 
-from . import norms, separable, sets
+from . import curves, norms, separable, sets
 from .base import PlainFunction, PlainQuadraticForm, PlainSet
 
 __all__ = ["FUNCTIONS", "SETS", "TWINS", "PlainFunction", "PlainQuadraticForm", "PlainSet", "twin_of"]
@@ -14,7 +14,7 @@ __all__ = ["FUNCTIONS", "SETS", "TWINS", "PlainFunction", "PlainQuadraticForm", 
 # By the name of the class that each stands for. A counterexample shrinks toward the earlier ones.
 FUNCTIONS: dict[str, type[PlainFunction]] = {twin.name: twin for twin in (*separable.TWINS, *norms.TWINS)}
 SETS: dict[str, type[PlainSet]] = {twin.name: twin for twin in sets.TWINS}
-TWINS: dict[str, Any] = FUNCTIONS | SETS
+TWINS: dict[str, Any] = FUNCTIONS | SETS | {twin.name: twin for twin in curves.TWINS}
 
 
 def twin_of(original: Any) -> Any:

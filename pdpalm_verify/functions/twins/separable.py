@@ -12,11 +12,11 @@ from .sets import EVERY_SET, PlainSimplex
 BOXES = ("NonNegative", "Box")
 
 
-def _weighted_sum(cp: Any, weight: Any, terms: Any) -> Any:
+def weighted_sum(cp: Any, weight: Any, terms: Any) -> Any:
     return cp.sum(cp.multiply(weight, terms))
 
 
-def _drawn_weights(draw: Draw, x: np.ndarray) -> np.ndarray:
+def drawn_weights(draw: Draw, x: np.ndarray) -> np.ndarray:
     return draw.array((*POSITIVE, 0.0), x.size)
 
 
@@ -73,7 +73,7 @@ class PlainSquaredDistance(PlainQuadraticForm):
         return (self, None) if _commutes(self.weight, domain) else (PlainZero(), self)
 
     def cvxpy(self, cp: Any, x: Any) -> Any:
-        return _weighted_sum(cp, self.weight / 2, cp.square(x - self.c))
+        return weighted_sum(cp, self.weight / 2, cp.square(x - self.c))
 
     @staticmethod
     def plant(draw: Draw, x: np.ndarray) -> Planted:
@@ -101,7 +101,7 @@ class PlainLinear(PlainQuadraticForm):
         return np.zeros((size, size), dtype=int), self.c
 
     def cvxpy(self, cp: Any, x: Any) -> Any:
-        return _weighted_sum(cp, self.c, x)
+        return weighted_sum(cp, self.c, x)
 
     @staticmethod
     def plant(draw: Draw, x: np.ndarray) -> Planted:
@@ -130,11 +130,11 @@ class PlainL1(PlainFunction):
         return domain.project(self.prox(v, t))
 
     def cvxpy(self, cp: Any, x: Any) -> Any:
-        return _weighted_sum(cp, self.weight, cp.abs(x))
+        return weighted_sum(cp, self.weight, cp.abs(x))
 
     @staticmethod
     def plant(draw: Draw, x: np.ndarray) -> Planted:
-        weight = _drawn_weights(draw, x)
+        weight = drawn_weights(draw, x)
         return {"weight": weight}, weight * drawn_sign(draw, x)
 
 
@@ -167,7 +167,7 @@ class PlainQuadratic(PlainQuadraticForm):
         return self.P, self.q
 
     def cvxpy(self, cp: Any, x: Any) -> Any:
-        return cp.quad_form(x, self.P, assume_PSD=True) / 2 + _weighted_sum(cp, self.q, x)
+        return cp.quad_form(x, self.P, assume_PSD=True) / 2 + weighted_sum(cp, self.q, x)
 
     @staticmethod
     def plant(draw: Draw, x: np.ndarray) -> Planted:
@@ -212,11 +212,11 @@ class PlainElasticNet(PlainFunction):
         return domain.project(self.prox(v, t))
 
     def cvxpy(self, cp: Any, x: Any) -> Any:
-        return _weighted_sum(cp, self.l1, cp.abs(x)) + _weighted_sum(cp, self.l2 / 2, cp.square(x))
+        return weighted_sum(cp, self.l1, cp.abs(x)) + weighted_sum(cp, self.l2 / 2, cp.square(x))
 
     @staticmethod
     def plant(draw: Draw, x: np.ndarray) -> Planted:
-        l1, l2 = _drawn_weights(draw, x), draw.one(POSITIVE)
+        l1, l2 = drawn_weights(draw, x), draw.one(POSITIVE)
         return {"l1": l1, "l2": l2}, l1 * drawn_sign(draw, x) + l2 * x
 
 
@@ -236,11 +236,11 @@ class PlainHinge(PlainFunction):
         return np.maximum(v, np.minimum(v + t * self.weight, 1))
 
     def cvxpy(self, cp: Any, x: Any) -> Any:
-        return _weighted_sum(cp, self.weight, cp.pos(1 - x))
+        return weighted_sum(cp, self.weight, cp.pos(1 - x))
 
     @staticmethod
     def plant(draw: Draw, x: np.ndarray) -> Planted:
-        weight = _drawn_weights(draw, x)
+        weight = drawn_weights(draw, x)
         return {"weight": weight}, weight * (drawn_sign(draw, x - 1) - 1) / 2
 
 
@@ -266,13 +266,12 @@ class PlainHuber(PlainFunction):
         """CVXPY's atom takes one δ, and is twice ours."""
         delta = np.broadcast_to(self.delta, x.shape)
         return sum(
-            _weighted_sum(cp, np.where(delta == one, self.weight / 2, 0.0), cp.huber(x, one))
-            for one in np.unique(delta)
+            weighted_sum(cp, np.where(delta == one, self.weight / 2, 0.0), cp.huber(x, one)) for one in np.unique(delta)
         )
 
     @staticmethod
     def plant(draw: Draw, x: np.ndarray) -> Planted:
-        weight, delta = _drawn_weights(draw, x), draw.one(POSITIVE)
+        weight, delta = drawn_weights(draw, x), draw.one(POSITIVE)
         return {"delta": delta, "weight": weight}, weight * np.clip(x, -delta, delta)
 
 
