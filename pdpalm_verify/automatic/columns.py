@@ -1,8 +1,12 @@
 """The columns of a working set, gathered from A into compact storage.
 
 With C for the gathered columns of diag(row_scales)·A, `dot` is Cy and `tdot` is Cᵀv. Dense columns come with their
-Gram matrix CᵀC. That and its Cholesky factor grow with the set, so each round pays only for its new columns.
+Gram matrix CᵀC, if it is asked for. That and its Cholesky factor grow with the set, so each round pays only for its new
+columns.
 """
+
+import copy
+from typing import Any
 
 import numpy as np
 
@@ -65,20 +69,30 @@ class Gathered:
         self._team = team
         self.indices = np.zeros(0, dtype=np.int64)
         self.lines = np.empty((0, 0))
-        self.gram = np.empty((0, 0))
+        self._gram = np.empty((0, 0))
+        self._in_gram = 0  # So many of the first columns.
         self._reserve(room)
 
     def _reserve(self, room: int) -> None:
         m, n = self._A.shape
         room = padded(min(room, n))
         lines = aligned_empty((room, whole_cache_lines(m)))
-        gram = aligned_empty((room, room))
         count = self.indices.size
         if count:
             lines[:count] = self.lines[:count]
-            gram[:count, :count] = self.gram[:count, :count]
         self.lines = lines
-        self.gram = gram
+
+    @property
+    def gram(self) -> Table:
+        known, count = self._in_gram, self.indices.size
+        if count + TILE > len(self._gram):
+            larger = aligned_empty((len(self.lines), len(self.lines)))
+            larger[:known, :known] = self._gram[:known, :known]
+            self._gram = larger
+        if known < count:
+            fill_gram(self.lines, known, count, self._gram, self._team)
+            self._in_gram = count
+        return self._gram
 
     def add(self, new: Indices) -> None:
         """`new` is sorted, which makes gathering from rows quicker."""
@@ -98,13 +112,21 @@ class Gathered:
         shares = self._team.shares(new.size) if target.size > SHARED_GATHER else [slice(None)]
         jobs = [bind(gather, A.lines, new[part], self._row_scales, target[part]) for part in shares]
         self._team.together(jobs)()
-        fill_gram(self.lines, start, stop, self.gram, self._team)
 
     def keep(self, places: Indices) -> None:
-        """Drops all the other columns."""
+        """Drops all the other columns. `places` is sorted."""
         self.lines[: places.size] = self.lines[places]
-        self.gram[: places.size, : places.size] = self.gram[np.ix_(places, places)]
+        known = places[places < self._in_gram]
+        self._gram[: known.size, : known.size] = self._gram[np.ix_(known, known)]
+        self._in_gram = known.size
         self.indices = self.indices[places]
+
+    def rescale(self, row_scales: Vector) -> None:
+        """From row scales that are all positive to others."""
+        row_scales = self._A.scale * row_scales
+        self.lines[: self.indices.size, : row_scales.size] *= row_scales / self._row_scales
+        self._row_scales = row_scales
+        self._in_gram = 0
 
     def dot(self, y: Vector) -> Vector:
         out = np.empty(self._A.shape[0])
@@ -151,16 +173,31 @@ class SparseColumns:
         self._A = A
         self._row_scales = A.scale * row_scales
         self.indices = np.zeros(0, dtype=np.int64)
+        self._unscaled: Any = None
+        self._matrix: Sparse | None = None
+
+    @property
+    def matrix(self) -> Sparse:
+        if self._matrix is None:
+            if self._unscaled is None:
+                self._unscaled = self._A.array[:, self.indices]
+            array = copy.copy(self._unscaled)  # It shares the indices.
+            array.data = self._row_scales.take(array.indices)
+            array.data *= self._unscaled.data
+            self._matrix = Sparse.adopting(array)
+        return self._matrix
 
     def add(self, new: Indices) -> None:
         self.indices = np.concatenate([self.indices, new])
-        array = self._A.array[:, self.indices]
-        array.data *= self._row_scales[array.indices]
-        self.matrix = Sparse.adopting(array)
+        self._unscaled = self._matrix = None
 
     def keep(self, places: Indices) -> None:
-        """Takes effect at the next `add`."""
         self.indices = self.indices[places]
+        self._unscaled = self._matrix = None
+
+    def rescale(self, row_scales: Vector) -> None:
+        self._row_scales = self._A.scale * row_scales
+        self._matrix = None
 
     def dot(self, y: Vector) -> Vector:
         return self.matrix.dot(y)

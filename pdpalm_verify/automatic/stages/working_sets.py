@@ -1,7 +1,10 @@
-"""The LASSO and its relatives, by the working sets of regression.py."""
+"""The LASSO and its relatives, by the working sets of regression/."""
 
-from ..regression import Regression
-from ..state import Checkpoints
+import numpy as np
+
+from ..ray_search import seek_rays_near
+from ..regression.rounds import Regression
+from ..state import Checkpoints, Point
 from .base import Stage
 
 
@@ -14,6 +17,11 @@ class WorkingSets(Stage):
         if regression is None:
             return
         state.enter("working sets")
+        start = Point(state.x, state.lam)
         for should_pass in regression.rounds(state.x, state.request.tol):
             state.x, state.lam = regression.point()
             yield state.checkpoint(state.x, state.lam, steps=1, test=should_pass)
+        if regression.fit.is_hopeless():  # Then λ has run off along what may be a ray, and is no place to go on from.
+            drift = Point(np.zeros(state.problem.n), regression.fit.lam)
+            state.x, state.lam = start
+            yield from seek_rays_near(state, start, [drift])

@@ -11,8 +11,10 @@ from pdpalm_kernels.runtime import team
 from pdpalm_kernels.steps import restricted, subproblems
 
 from ... import functions as fn
-from ...automatic import DefaultSolver, costs, interior, pursuit, regression
-from ...automatic.regression import FIRST_DENSE_ROOM, SMALLEST_SPARSE_BATCH
+from ...automatic import DefaultSolver, costs, interior, pursuit
+from ...automatic.regression import penalties
+from ...automatic.regression.penalties import FIRST_DENSE_ROOM
+from ...automatic.regression.rounds import SMALLEST_SPARSE_BATCH
 from ...automatic.scaling import LARGE_DENSE
 from ...automatic.stages.halpern_steps import FIRST_TEST
 from ...model.block import Block
@@ -123,7 +125,7 @@ def stalling(bench: Bench) -> None:
 def memory_limits(bench: Bench) -> None:
     """Supports too large for a Gram matrix, with the limits lowered so that later stages take over"""
     m, n, nonzeros = 300, 700, 40
-    with mock.patch.object(regression, "MOST_DENSE_COLUMNS", nonzeros // 2):
+    with mock.patch.object(penalties, "MOST_DENSE_COLUMNS", nonzeros // 2):
         planted, first = _lasso(bench, m, sparse_piece(bench, n, "columns", nonzeros)), ["working sets", "Halpern"]
         _check_solve(bench, planted, first, [*first, "interior"])
     with mock.patch.object(pursuit, "MOST_COLUMNS", nonzeros // 2):

@@ -1,0 +1,344 @@
+"""Minimizes ½‖t − Ay‖² + Σ weight_k·‖y_k‖₂ over a working set of groups, whose columns lie side by side.
+
+Block coordinate descent finds which groups are *free*, that is, not 0 or without a weight. Newton steps on those finish
+the work. Throughout, g = Aᵀ(t − Ay). With uₖ = yₖ/‖yₖ‖, a free group's penalty has the gradient weightₖ·uₖ and the
+Hessian bendₖ·(I − uₖuₖᵀ), where bendₖ = weightₖ/‖yₖ‖. Newton's vectors are 0 on the other groups.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..linalg.gram import extend_cholesky
+from ..linalg.products import Compressed, add_four, dense_dots, sparse_add, sparse_dot
+from ..linalg.triangular import cholesky_solve
+from ..runtime.compiling import Indices, Table, Vector, inlined, kernel
+from ..runtime.declaring import Address, declare
+from ..runtime.intrinsics import call
+from ..runtime.vectors import add_multiple, copy, dot, fill
+from .restricted import BACKTRACK_FACTOR, BACKTRACKS, RIDGE
+
+MOST_ROUNDS = 8  # Of descent and Newton steps, before the caller looks at the other groups again.
+MOST_SWEEPS = 8  # In one round.
+GROUPS_PER_SWITCH = 100  # The free groups count as found when at most one in so many enters or leaves in a sweep.
+# Conjugate gradients stop after so many steps, or when the preconditioned residual's square has fallen to this share.
+MOST_CG_STEPS, CG_REDUCTION = 100, 1e-4
+NOT_FREE = -1.0  # In place of a bend.
+# So that rounding cannot leave a group just short of 0, a step that leaves less than this share of it removes it.
+VANISHED = 1e-14
+
+
+@declare(
+    reads="starts[k + 1], weights[k], bounds[k], squares[n]",
+    writes="bends[k], units[n], pull[n], direction[n], move[n], bent[n]",
+    needs="starts[0] == 0, starts[k] == n",
+)
+class Grouped(NamedTuple):
+    starts: Indices  # Of each group's columns, and the end of the last.
+    weights: Vector
+    bounds: Vector  # At least ‖Aₖ‖², and positive.
+    squares: Vector  # Of the columns, and positive.
+    goal: float  # For each group's distance to stationarity, over the root of its bound.
+    bends: Vector
+    units: Vector
+    pull: Vector  # g − θ′(y).
+    direction: Vector
+    move: Vector
+    bent: Vector  # AᵀA·move.
+
+
+@kernel
+@declare(reads="starts[k + 1], lines[starts[k]:, :]", writes="sums[starts[k]], bounds[k]")
+def dense_bounds(starts: Indices, lines: Table, sums: Vector, bounds: Vector) -> None:
+    """Gershgorin's bound on each ‖Aₖ‖²: the largest row sum of |AₖᵀAₖ|."""
+    fill(0.0, sums)
+    for k in range(bounds.size):
+        bounds[k] = 0.0
+        for i in range(starts[k + 1] - 1, starts[k] - 1, -1):
+            sums[i] += dot(lines[i], lines[i])
+            for j in range(starts[k], i):
+                product = abs(dot(lines[i], lines[j]))
+                sums[i] += product
+                sums[j] += product
+            bounds[k] = max(bounds[k], sums[i])
+
+
+@kernel
+@declare(reads="starts[k + 1], columns[starts[k], m]", writes="image[m], bounds[k]")
+def sparse_bounds(starts: Indices, columns: Compressed, image: Vector, bounds: Vector) -> None:
+    """The largest row sum of |Aₖ|ᵀ|Aₖ|, which needs no product of two columns."""
+    fill(0.0, image)
+    for k in range(bounds.size):
+        entries = range(columns.starts[starts[k]], columns.starts[starts[k + 1]])
+        for entry in entries:
+            image[columns.indices[entry]] += abs(columns.values[entry])
+        bounds[k] = 0.0
+        for j in range(starts[k], starts[k + 1]):
+            total = 0.0
+            for entry in range(columns.starts[j], columns.starts[j + 1]):
+                total += abs(columns.values[entry]) * image[columns.indices[entry]]
+            bounds[k] = max(bounds[k], total)
+        for entry in entries:
+            image[columns.indices[entry]] = 0.0
+
+
+@kernel
+def _add_lines(lines: Table, first: int, last: int, factor: float, weights: Vector, out: Vector) -> None:
+    """out += factor·Σ weightsⱼ·linesⱼ, for first ≤ j < last."""
+    tail = last - (last - first) % 4
+    for j in range(first, tail, 4):
+        four = (factor * weights[j], factor * weights[j + 1], factor * weights[j + 2], factor * weights[j + 3])
+        add_four(lines[j], lines[j + 1], lines[j + 2], lines[j + 3], four, out)
+    for j in range(tail, last):
+        add_multiple(factor * weights[j], lines[j], out)
+
+
+@kernel
+def _update(state: Grouped, k: int, y: Vector, g: Vector) -> tuple[float, bool]:
+    """A proximal gradient step on group k, left in `move`. Returns its squared size, and whether k entered or left."""
+    first, last, step = state.starts[k], state.starts[k + 1], 1.0 / state.bounds[k]
+    before = square = 0.0
+    for j in range(first, last):
+        before += abs(y[j])
+        square += (y[j] + step * g[j]) ** 2
+    threshold, length = step * state.weights[k], square**0.5
+    shrink = 1 - threshold / length if length > threshold else 0.0
+    moved = 0.0
+    for j in range(first, last):
+        after = shrink * (y[j] + step * g[j])
+        state.move[j], y[j] = after - y[j], after
+        moved += state.move[j] ** 2
+    return moved * state.bounds[k], (shrink == 0) != (before == 0)
+
+
+@inlined
+def _is_settled(state: Grouped, switches: int, largest: float) -> bool:
+    return switches <= state.weights.size // GROUPS_PER_SWITCH or largest <= state.goal**2 / 4
+
+
+@kernel
+@declare(reads="gram[n:, n:]", writes="y[n], g[n]")
+def gram_descent(state: Grouped, gram: Table, y: Vector, g: Vector) -> None:
+    for _ in range(MOST_SWEEPS):
+        switches, largest = 0, 0.0
+        for k in range(state.weights.size):
+            moved, switched = _update(state, k, y, g)
+            switches, largest = switches + int(switched), max(largest, moved)
+            if moved != 0:
+                _add_lines(gram, state.starts[k], state.starts[k + 1], -1.0, state.move, g)
+        if _is_settled(state, switches, largest):
+            return
+
+
+@kernel
+@declare(reads="lines[n:, m:]", writes="image[m], y[n], g[n]")
+def dense_descent(state: Grouped, lines: Table, image: Vector, y: Vector, g: Vector) -> None:
+    """`image` is A times y's change so far, so g is brought up to date only at the end."""
+    fill(0.0, image)
+    for _ in range(MOST_SWEEPS):
+        switches, largest = 0, 0.0
+        for k in range(state.weights.size):
+            first, last = state.starts[k], state.starts[k + 1]
+            dense_dots(lines[first:], -1.0, image, state.pull[first:last])
+            for j in range(first, last):
+                state.pull[j] += g[j]
+            moved, switched = _update(state, k, y, state.pull)
+            switches, largest = switches + int(switched), max(largest, moved)
+            if moved != 0:
+                _add_lines(lines, first, last, 1.0, state.move, image)
+        if _is_settled(state, switches, largest):
+            break
+    dense_dots(lines, 1.0, image, state.bent)
+    add_multiple(-1.0, state.bent, g)
+
+
+@kernel
+@declare(reads="columns[n, m]", writes="image[m], y[n], g[n]")
+def sparse_descent(state: Grouped, columns: Compressed, image: Vector, y: Vector, g: Vector) -> None:
+    fill(0.0, image)
+    for _ in range(MOST_SWEEPS):
+        switches, largest = 0, 0.0
+        for k in range(state.weights.size):
+            for j in range(state.starts[k], state.starts[k + 1]):
+                state.pull[j] = g[j] - sparse_dot(columns, j, image)
+            moved, switched = _update(state, k, y, state.pull)
+            switches, largest = switches + int(switched), max(largest, moved)
+            if moved != 0:
+                for j in range(state.starts[k], state.starts[k + 1]):
+                    sparse_add(columns, j, state.move[j], image)
+        if _is_settled(state, switches, largest):
+            break
+    for j in range(y.size):
+        g[j] -= sparse_dot(columns, j, image)
+
+
+@kernel
+@declare(reads="y[n], g[n]")
+def survey(state: Grouped, y: Vector, g: Vector) -> float:
+    """Sets the bends, the units and the pull. Returns the worst distance to stationarity."""
+    worst = 0.0
+    for k in range(state.weights.size):
+        first, last, weight = state.starts[k], state.starts[k + 1], state.weights[k]
+        length = dot(y[first:last], y[first:last]) ** 0.5
+        fill(0.0, state.units[first:last])
+        if length == 0 and weight > 0:
+            state.bends[k] = NOT_FREE
+            fill(0.0, state.pull[first:last])
+            distance = dot(g[first:last], g[first:last]) ** 0.5 - weight
+        else:
+            state.bends[k] = weight / length if weight > 0 else 0.0
+            for j in range(first, last):
+                state.units[j] = y[j] / length if weight > 0 else 0.0
+                state.pull[j] = g[j] - weight * state.units[j]
+            distance = dot(state.pull[first:last], state.pull[first:last]) ** 0.5
+        worst = max(worst, distance / state.bounds[k] ** 0.5)
+    return worst
+
+
+@kernel
+@declare(reads="gram[n:, n:], pull[n]", writes="free[n], work[2, n], lower[n + -n % 4:, n + -n % 4:], direction[n]")
+def gram_newton(
+    state: Grouped, gram: Table, free: Indices, work: Table, lower: Table, pull: Vector, direction: Vector
+) -> None:
+    """The Hessian's lower triangle is built in `lower`, and factored in place."""
+    count = 0
+    for k in range(state.weights.size):
+        if state.bends[k] != NOT_FREE:
+            for i in range(state.starts[k], state.starts[k + 1]):
+                free[count], work[0, count], work[1, count] = i, pull[i], state.bends[k] + RIDGE * state.squares[i]
+                for column in range(count + 1):
+                    lower[count, column] = gram[i, free[column]]
+                for j in range(state.starts[k], i + 1):
+                    lower[count, count + j - i] -= state.bends[k] * state.units[i] * state.units[j]
+                count += 1
+    for place in range(count):
+        free[place] = place
+    extend_cholesky(lower, free[:count], work[1], 0, lower)
+    cholesky_solve(lower, work[0, :count], work[1, :count])
+    fill(0.0, direction)
+    count = 0
+    for k in range(state.weights.size):
+        if state.bends[k] != NOT_FREE:
+            for i in range(state.starts[k], state.starts[k + 1]):
+                direction[i] = work[1, count]
+                count += 1
+
+
+@kernel
+def _precondition(state: Grouped, residual: Vector, out: Vector) -> float:
+    """Solves with the Hessian in which AᵀA is cut to its diagonal, by Sherman and Morrison's formula.
+
+    Returns the worst of the residual's groups, measured as the goal is.
+    """
+    worst = 0.0
+    for k in range(state.weights.size):
+        first, last, bend = state.starts[k], state.starts[k + 1], max(state.bends[k], 0.0)
+        along = stiffness = square = 0.0
+        for j in range(first, last):
+            share = state.units[j] / (state.squares[j] + bend)
+            along += share * residual[j]
+            stiffness += share * state.units[j] * state.squares[j]
+            square += residual[j] ** 2
+        radial = bend * along / stiffness if stiffness > 0 else 0.0
+        for j in range(first, last):
+            out[j] = (residual[j] + radial * state.units[j]) / (state.squares[j] + bend)
+        worst = max(worst, square / state.bounds[k])
+    return worst**0.5
+
+
+@kernel
+def _add_bending(state: Grouped, v: Vector, product: Vector) -> None:
+    """Turns AᵀAv into the Hessian times v."""
+    for k in range(state.weights.size):
+        first, last, bend = state.starts[k], state.starts[k + 1], state.bends[k]
+        along = 0.0
+        for j in range(first, last):
+            along += state.units[j] * v[j]
+        for j in range(first, last):
+            own = bend * (v[j] - along * state.units[j]) + RIDGE * state.squares[j] * v[j]
+            product[j] = 0.0 if bend == NOT_FREE else product[j] + own
+
+
+@kernel
+@declare(reads="pull[n]", writes="work[3, n], direction[n]", calls="normal(n, n)")
+def iterative_newton(state: Grouped, normal: Address, work: Table, pull: Vector, direction: Vector) -> None:
+    """Conjugate gradients. The free groups and the Hessian may yet change, so not to the end."""
+    residual, search, product = work[0], work[1], work[2]
+    copy(pull, residual)
+    fill(0.0, search)
+    fill(0.0, direction)
+    previous, enough = np.inf, 0.0
+    for iteration in range(MOST_CG_STEPS):
+        worst = _precondition(state, residual, product)
+        energy = dot(residual, product)
+        enough = CG_REDUCTION * energy if iteration == 0 else enough
+        if energy <= enough or worst <= state.goal / 2:
+            return
+        for j in range(search.size):
+            search[j] = product[j] + energy / previous * search[j]
+        call(normal, search, product)
+        _add_bending(state, search, product)
+        length, previous = energy / dot(search, product), energy
+        add_multiple(length, search, direction)
+        add_multiple(-length, product, residual)
+
+
+@kernel
+@declare(reads="y[n], direction[n]")
+def follow(state: Grouped, length: float, y: Vector, direction: Vector) -> float:
+    """Sets `move` to length·direction, but stops at 0 each group that would turn around. Returns the penalty's rise."""
+    rise = 0.0
+    for k in range(state.weights.size):
+        first, last = state.starts[k], state.starts[k + 1]
+        before = along = 0.0
+        for j in range(first, last):
+            before += y[j] ** 2
+            along += y[j] * length * direction[j]
+        stopped = state.weights[k] > 0 and before + along <= VANISHED * before
+        after = growth = 0.0
+        for j in range(first, last):
+            state.move[j] = -y[j] if stopped else length * direction[j]
+            after += (y[j] + state.move[j]) ** 2
+            growth += state.move[j] * (2 * y[j] + state.move[j])
+        if growth != 0:  # Near a solution, the plain difference of the two lengths would be all rounding.
+            rise += state.weights[k] * growth / (after**0.5 + before**0.5)
+    return rise
+
+
+@kernel
+def _search(state: Grouped, normal: Address, y: Vector, g: Vector) -> None:
+    """Backtracks until the objective falls. One of the lengths is that at which the first group stops."""
+    first_stop = 1.0
+    for k in range(state.weights.size):
+        first, last = state.starts[k], state.starts[k + 1]
+        along = dot(y[first:last], state.direction[first:last])
+        if state.weights[k] > 0 and along < 0:
+            first_stop = min(first_stop, -dot(y[first:last], y[first:last]) / along)
+    length = 1.0
+    for attempt in range(2 * BACKTRACKS):
+        rise = follow(state, length, y, state.direction)
+        call(normal, state.move, state.bent)
+        if dot(g, state.move) - rise >= dot(state.move, state.bent) / 2:
+            add_multiple(1.0, state.move, y)
+            add_multiple(-1.0, state.bent, g)
+            return
+        shorter = BACKTRACK_FACTOR * length
+        takes_the_stop = first_stop < length and (shorter < first_stop or attempt + 1 == BACKTRACKS)
+        length = first_stop if takes_the_stop else shorter
+
+
+@kernel
+@declare(writes="y[n], g[n]", calls="descent(n, n), newton(n, n), normal(n, n)")
+def minimize(state: Grouped, descent: Address, newton: Address, normal: Address, y: Vector, g: Vector) -> float:
+    """A few rounds, or until the goal is met. Returns the worst distance to stationarity."""
+    worst = np.inf
+    for _ in range(MOST_ROUNDS):
+        call(descent, y, g)
+        worst = survey(state, y, g)
+        if worst > state.goal:
+            call(newton, state.pull, state.direction)
+            _search(state, normal, y, g)
+            worst = survey(state, y, g)
+        if worst <= state.goal:
+            break
+    return worst

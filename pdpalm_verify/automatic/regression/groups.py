@@ -1,0 +1,146 @@
+"""Working sets under θ(y) = Σ weightₖ·‖yₖ‖₂, for disjoint groups of any sizes."""
+
+import numpy as np
+
+from pdpalm_kernels.linalg import products
+from pdpalm_kernels.runtime.compiling import Indices, Vector
+from pdpalm_kernels.runtime.routines import aligned_empty, bind, run
+from pdpalm_kernels.runtime.team import Team
+from pdpalm_kernels.steps import grouped, restricted
+
+from ...functions import GroupL2
+from ...linalg import offsets_of
+from ...linalg.matrices import Dense, Sparse, composed
+from ...model.block import Block
+from ..columns import Gathered, SparseColumns, padded
+from ..screening import Groups, Screened
+from . import penalties
+from .penalties import LEAST_SQUARED_LENGTH, Restriction, Tangent, WorkingSet
+
+# A Gram matrix and its factor pay on so few dense columns. On more, only where conjugate gradients fail.
+CHEAP_GRAM_COLUMNS = 300
+
+
+def partition(function: GroupL2, size: int) -> Groups:
+    """The groups that have a weight and a column, and then each other column as a group of its own, with weight 0."""
+    weights = function.weight * np.ones(function.sizes.size)
+    penalized = (weights > 0) & (function.sizes > 0)
+    members = function.members[np.repeat(penalized, function.sizes)]
+    is_left = np.ones(size, dtype=bool)
+    is_left[members] = False
+    left = np.flatnonzero(is_left)
+    return Groups(
+        starts=offsets_of(np.concatenate([function.sizes[penalized], np.ones(left.size, dtype=np.int64)])),
+        members=np.concatenate([members, left]),
+        weights=np.concatenate([weights[penalized], np.zeros(left.size)]),
+    )
+
+
+class GroupSet(WorkingSet):
+    @staticmethod
+    def suits(block: Block) -> bool:
+        return type(block.function) is GroupL2 and not block.smooth and block.term.domain is None
+
+    def __init__(self, block: Block, row_scales: Vector, team: Team) -> None:
+        assert isinstance(block.matrix, Dense | Sparse)
+        assert isinstance(block.function, GroupL2)
+        super().__init__(block.matrix, row_scales, team)
+        self._groups = partition(block.function, block.size)
+        self._sizes = np.diff(self._groups.starts)
+        self.weights = self._groups.weights
+        self.screened = Screened(self.A, self._groups, team)
+        self._starts = np.zeros(1, dtype=np.int64)  # Of each chosen group among the gathered columns.
+        self.is_ill_conditioned = False  # Once a minimization has missed its goal.
+
+    def start_at(self, y: Vector) -> None:
+        support = np.flatnonzero(np.add.reduceat(np.abs(y[self._groups.members]), self._groups.starts[:-1]))
+        if 0 < support.size <= self.A.shape[0]:
+            self.add(support)
+            self.y = y[self.columns.indices]
+
+    def add(self, groups: Indices) -> None:
+        new = self._groups.columns_of(groups)
+        self.columns.add(new)
+        self._choose(np.concatenate([self.chosen, groups]))
+        self.y = np.concatenate([self.y, np.zeros(new.size)])
+
+    def support(self) -> Indices:
+        return np.flatnonzero(self._group_sums(np.abs(self.y)))
+
+    def keep(self, places: Indices) -> None:
+        is_kept = np.zeros(self.chosen.size, dtype=bool)
+        is_kept[places] = True
+        kept_columns = np.flatnonzero(np.repeat(is_kept, self._sizes[self.chosen]))
+        self.columns.keep(kept_columns)
+        self._choose(self.chosen[places])
+        self.y = self.y[kept_columns]
+
+    def value(self, y: Vector) -> float:
+        return float(self.weights[self.chosen] @ np.sqrt(self._group_sums(y**2)))
+
+    def restriction(self, weight: float, goal: float) -> Restriction:
+        return _Restriction(self, self._starts, weight * self.weights[self.chosen], goal)
+
+    def _choose(self, groups: Indices) -> None:
+        self.chosen = groups
+        self._starts = offsets_of(self._sizes[groups])
+
+    def _group_sums(self, values: Vector) -> Vector:
+        return np.add.reduceat(values, self._starts[:-1])
+
+
+class _Restriction(Restriction):
+    """Block coordinate descent and Newton steps: by the Gram matrix and Cholesky, or by conjugate gradients."""
+
+    def __init__(self, owner: GroupSet, starts: Indices, weights: Vector, goal: float) -> None:
+        self._owner = owner
+        columns, count = owner.columns, owner.y.size
+        image, bounds, squares = np.empty(owner.A.shape[0]), np.empty(weights.size), np.empty(count)
+        bends, work = np.empty(weights.size), np.empty((5, count))
+        state = self._state = grouped.Grouped(starts, weights, bounds, squares, float(goal), bends, *work)
+
+        most_in_gram = penalties.MOST_DENSE_COLUMNS if owner.is_ill_conditioned else CHEAP_GRAM_COLUMNS
+        by_gram = isinstance(columns, Gathered) and count <= most_in_gram
+        if isinstance(columns, SparseColumns):
+            lines = columns.matrix.lines
+            squares[:] = columns.matrix.squares[1]
+            run(grouped.sparse_bounds, starts, lines, image, bounds)
+            self._descent = bind(grouped.sparse_descent, state, lines, image)
+            self._normal_product = bind(restricted.sparse_normal_product, lines, image)
+        else:
+            squares[:] = np.einsum("ij,ij->i", columns.lines[:count], columns.lines[:count])
+            run(grouped.dense_bounds, starts, columns.lines, np.empty(count), bounds)
+            if by_gram:
+                gram = np.ascontiguousarray(columns.gram[:count, :count])
+                self._descent = bind(grouped.gram_descent, state, gram)
+                self._normal_product = bind(restricted.gram_product, gram)
+                factor = aligned_empty((padded(count), padded(count)))
+                free = np.empty(count, dtype=np.int64)
+                self._newton = bind(grouped.gram_newton, state, gram, free, np.empty((2, count)), factor)
+            else:
+                lines = columns.lines[:count]
+                self._descent = bind(grouped.dense_descent, state, lines, image)
+                self._normal_product = composed(bind(products.dense_combination, lines, 1.0), bind(products.dense_dots, lines, 1.0), lines.shape[1])
+        if not by_gram:
+            self._newton = bind(grouped.iterative_newton, state, self._normal_product, np.empty((3, count)))
+        np.maximum(bounds, LEAST_SQUARED_LENGTH, out=bounds)
+        np.maximum(squares, LEAST_SQUARED_LENGTH, out=squares)
+
+    def minimize(self, y: Vector, g: Vector) -> float:
+        error = bind(grouped.minimize, self._state, self._descent, self._newton, self._normal_product)(y, g)
+        self._owner.is_ill_conditioned |= error > self._state.goal
+        return error
+
+    def error(self, y: Vector, g: Vector) -> float:
+        return run(grouped.survey, self._state, y, g)
+
+    def tangent(self, y: Vector, g: Vector) -> Tangent:
+        state, tangent = self._state, Tangent(*np.empty((2, y.size)))
+        self.error(y, g)
+        self._newton(state.pull, tangent.correction)
+        self._newton(np.repeat(state.weights, np.diff(state.starts)) * state.units, tangent.growth)
+        return tangent
+
+    def stopped(self, y: Vector, step: Vector) -> Vector:
+        run(grouped.follow, self._state, 1.0, y, step)
+        return self._state.move.copy()

@@ -1,0 +1,107 @@
+"""The logistic loss as the fit: f(v) = Σ weightᵢ·log(1 + exp(−labelᵢ·vᵢ)), by proximal Newton steps.
+
+With v = (b − Ay)/D, the multiplier is λ = f′(v)/D. Each step minimizes θ plus a quadratic model of f, which is a
+least-squares problem with S² = f″(v)/D² and the residual λ/S, and then searches along the way there.
+"""
+
+import numpy as np
+from scipy.special import expit
+
+from pdpalm_kernels.runtime.compiling import Vector
+
+from ...functions import Logistic
+from ...linalg import norm
+from ...model.block import Block
+from ..columns import Gathered
+from .fits import ROUNDING, Fit
+from .penalties import WorkingSet
+
+MOST_STEPS = 4  # Before the caller looks at the other columns again.
+FORCING = 0.05  # A model is minimized only until its error has fallen to this share.
+# S is renewed once the curvatures have changed by this share of their sum. With dense columns it costs a Gram matrix.
+DENSE_DRIFT, SPARSE_DRIFT = 0.15, 0.01
+LEAST_CURVATURE = 1e-12  # Of the largest. The gathered columns are divided by S, so it must not vanish.
+# The line search halves its length so often at most, and asks for this share of the promised decrease.
+MOST_HALVINGS, SUFFICIENT_DECREASE = 40, 0.1
+
+
+class LogisticLoss(Fit):
+    """`_margins` are label·v, and `_misses` are 1/(1 + exp(margin)): the probabilities of the wrong labels."""
+
+    @staticmethod
+    def suits(block: Block) -> bool:
+        if type(block.function) is not Logistic or block.smooth or block.term.domain is not None:
+            return False
+        return bool(block.function.weight.any())
+
+    def __init__(self, block: Block, D: Vector, b: Vector) -> None:
+        assert isinstance(block.function, Logistic)
+        self._D, self._b = D, b
+        self._weight = block.function.weight * np.ones(b.size)
+        self._slopes = block.function.labels / D  # Of the margins, in b − Ay.
+        self._move_to(np.zeros(b.size))
+        self._set_scales(self._curvatures())
+
+    def start(self, working: WorkingSet, tol: float) -> float:
+        self._move_to(working.image() / self.row_scales)
+        return np.inf if working.y.size else 0.0
+
+    def goal(self, share: float) -> float:
+        return max(share / self.lam.size**0.5, ROUNDING) * norm(self.lam) / self.gain
+
+    def minimize(self, working: WorkingSet, goal: float) -> float:
+        columns, error = working.columns, np.inf
+        for step in range(MOST_STEPS + 1):
+            if step < MOST_STEPS:
+                self._renew_scales(working)
+            g = columns.tdot(self.lam / self.row_scales)
+            error = working.restriction(1.0, goal).error(working.y, g)
+            if error <= goal or step == MOST_STEPS:
+                break
+            proposal = working.y.copy()
+            working.restriction(1.0, max(goal / 2, FORCING * error)).minimize(proposal, g.copy())
+            self._search(working, proposal, g)
+        return error
+
+    def v(self, working: WorkingSet) -> Vector:
+        return (self._b - self._image) / self._D
+
+    def _move_to(self, image: Vector) -> None:
+        """`image` is Ay."""
+        self._image = image
+        self._margins = self._slopes * (self._b - image)
+        self._misses = expit(-self._margins)
+        self.lam = -self._weight * self._slopes * self._misses
+
+    def _curvatures(self) -> Vector:
+        curvatures = self._weight * self._misses * (1 - self._misses)
+        return np.maximum(curvatures, LEAST_CURVATURE * max(curvatures.max(), LEAST_CURVATURE * self._weight.max()))
+
+    def _set_scales(self, curvatures: Vector) -> None:
+        self._model_curvatures = curvatures
+        self.row_scales = np.sqrt(curvatures) * np.abs(self._slopes)
+        self.gain = norm(self.row_scales) / curvatures.size**0.5
+
+    def _renew_scales(self, working: WorkingSet) -> None:
+        curvatures = self._curvatures()
+        drift = DENSE_DRIFT if isinstance(working.columns, Gathered) else SPARSE_DRIFT
+        if np.abs(curvatures - self._model_curvatures).sum() > drift * curvatures.sum():
+            self._set_scales(curvatures)
+            working.columns.rescale(self.row_scales)
+
+    def _search(self, working: WorkingSet, proposal: Vector, g: Vector) -> None:
+        """Near a solution, differences of the objective are all rounding. So only f's rise above its tangent is used."""
+        direction = proposal - working.y
+        scaled_image = working.columns.dot(direction)
+        image = scaled_image / self.row_scales
+        # The model has fallen, which gives the second bound.
+        promised = max(g @ direction - working.value(proposal) + working.value(working.y), norm(scaled_image) ** 2 / 2)
+        length = 1.0
+        for _ in range(MOST_HALVINGS):
+            loss = length * self._slopes * image  # Of each margin.
+            rise = self._weight @ (np.log1p(self._misses * np.expm1(loss)) - self._misses * loss)
+            if -np.inf < rise <= (1 - SUFFICIENT_DECREASE) * length * promised:
+                working.y = proposal if length == 1 else working.y + length * direction
+                self._move_to(self._image + length * image)
+                return
+            length /= 2
