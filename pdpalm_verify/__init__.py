@@ -9,6 +9,7 @@ from .methods import *
 from .methods.user import MethodError
 from .model.accepts import Accepts
 from .model.block import Block
+from .model.classification import sparse_logistic
 from .model.imaging import matrix_completion, robust_pca, total_variation
 from .model.problem import Problem
 from .model.ready_made import basis_pursuit, group_lasso, lasso
@@ -39,6 +40,7 @@ __all__ = [
     "robust_pca",
     "runs",
     "solve",
+    "sparse_logistic",
     "total_variation",
     "verify",
     "worst_case",

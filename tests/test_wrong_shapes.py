@@ -52,6 +52,7 @@ RIGHT_CALLS = {
     "basis_pursuit": {"A": A, "b": b},
     "lasso": {"A": A, "b": b, "sigma": W},
     "group_lasso": {"A": A, "b": b, "groups": [0, 0, 1, 1, 2, 2], "sigma": W[:3]},
+    "sparse_logistic": {"A": A, "labels": np.arange(b.size) % 2, "sigma": W},
     "total_variation": {"image": A.tolist(), "weight": 1.0},
     "robust_pca": {"M": A.tolist()},
     "matrix_completion": {"M": A, "mask": A > 2},

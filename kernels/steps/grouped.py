@@ -48,14 +48,15 @@ class Grouped(NamedTuple):
 
 
 @kernel
-@declare(reads="starts[k + 1], lines[starts[k]:, :]", writes="sums[starts[k]], bounds[k]")
-def dense_bounds(starts: Indices, lines: Table, sums: Vector, bounds: Vector) -> None:
-    """Gershgorin's bound on each ‖Aₖ‖²: the largest row sum of |AₖᵀAₖ|."""
+@declare(reads="starts[k + 1], lines[starts[k]:, :]", writes="squares[starts[k]], sums[starts[k]], bounds[k]")
+def dense_bounds(starts: Indices, lines: Table, squares: Vector, sums: Vector, bounds: Vector) -> None:
+    """Gershgorin's bound on each ‖Aₖ‖²: the largest row sum of |AₖᵀAₖ|. Also the columns' squares."""
     fill(0.0, sums)
     for k in range(bounds.size):
         bounds[k] = 0.0
         for i in range(starts[k + 1] - 1, starts[k] - 1, -1):
-            sums[i] += dot(lines[i], lines[i])
+            squares[i] = dot(lines[i], lines[i])
+            sums[i] += squares[i]
             for j in range(starts[k], i):
                 product = abs(dot(lines[i], lines[j]))
                 sums[i] += product

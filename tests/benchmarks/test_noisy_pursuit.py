@@ -70,5 +70,7 @@ def test_noisy_pursuit(race, case, solver):
         x = answer.blocks[0] if isinstance(answer, pv.Result) else answer
         return max(np.linalg.norm(A @ x - b) / noise - 1, abs(np.abs(x).sum() / optimum - 1)) <= ACCURACY
 
-    solved = race(NOISY, case, solver, functools.partial(SOLVERS[solver], A, b, noise), accurate, TOLERANCES, TIME_LIMIT)
+    solved = race(
+        NOISY, case, solver, functools.partial(SOLVERS[solver], A, b, noise), accurate, TOLERANCES, TIME_LIMIT
+    )
     assert solved or solver != OURS

@@ -56,8 +56,8 @@ class Fit(ABC):
 class Squares(Fit):
     """f(v) = ½Σ weightᵢ(vᵢ − cᵢ)².
 
-    With S = diag(√weight / |D|) and target = S(b − Dc), eliminating v leaves min ½‖target − SAy‖² + θ(y). The multiplier
-    is λ = S·residual, where residual = target − SAy.
+    With S = diag(√weight / |D|) and target = S(b − Dc), eliminating v leaves min ½‖target − SAy‖² + θ(y). The
+    multiplier is λ = S·residual, where residual = target − SAy.
     """
 
     @staticmethod

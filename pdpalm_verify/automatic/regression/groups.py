@@ -3,8 +3,8 @@
 import numpy as np
 
 from pdpalm_kernels.linalg import products
-from pdpalm_kernels.runtime.compiling import Indices, Vector
-from pdpalm_kernels.runtime.routines import aligned_empty, bind, run
+from pdpalm_kernels.runtime.compiling import Indices, Table, Vector
+from pdpalm_kernels.runtime.routines import Routine, aligned_empty, bind, run
 from pdpalm_kernels.runtime.team import Team
 from pdpalm_kernels.steps import grouped, restricted
 
@@ -12,7 +12,7 @@ from ...functions import GroupL2
 from ...linalg import offsets_of
 from ...linalg.matrices import Dense, Sparse, composed
 from ...model.block import Block
-from ..columns import Gathered, SparseColumns, padded
+from ..columns import SparseColumns, padded
 from ..screening import Groups, Screened
 from . import penalties
 from .penalties import LEAST_SQUARED_LENGTH, Restriction, Tangent, WorkingSet
@@ -95,36 +95,44 @@ class _Restriction(Restriction):
     def __init__(self, owner: GroupSet, starts: Indices, weights: Vector, goal: float) -> None:
         self._owner = owner
         columns, count = owner.columns, owner.y.size
-        image, bounds, squares = np.empty(owner.A.shape[0]), np.empty(weights.size), np.empty(count)
-        bends, work = np.empty(weights.size), np.empty((5, count))
-        state = self._state = grouped.Grouped(starts, weights, bounds, squares, float(goal), bends, *work)
-
+        bounds, bends = np.empty((2, weights.size))
+        squares, *work = np.empty((6, count))
+        self._state = grouped.Grouped(starts, weights, bounds, squares, float(goal), bends, *work)
         most_in_gram = penalties.MOST_DENSE_COLUMNS if owner.is_ill_conditioned else CHEAP_GRAM_COLUMNS
-        by_gram = isinstance(columns, Gathered) and count <= most_in_gram
         if isinstance(columns, SparseColumns):
-            lines = columns.matrix.lines
-            squares[:] = columns.matrix.squares[1]
-            run(grouped.sparse_bounds, starts, lines, image, bounds)
-            self._descent = bind(grouped.sparse_descent, state, lines, image)
-            self._normal_product = bind(restricted.sparse_normal_product, lines, image)
+            self._bind_sparse(columns.matrix)
         else:
-            squares[:] = np.einsum("ij,ij->i", columns.lines[:count], columns.lines[:count])
-            run(grouped.dense_bounds, starts, columns.lines, np.empty(count), bounds)
-            if by_gram:
-                gram = np.ascontiguousarray(columns.gram[:count, :count])
-                self._descent = bind(grouped.gram_descent, state, gram)
-                self._normal_product = bind(restricted.gram_product, gram)
-                factor = aligned_empty((padded(count), padded(count)))
-                free = np.empty(count, dtype=np.int64)
-                self._newton = bind(grouped.gram_newton, state, gram, free, np.empty((2, count)), factor)
+            run(grouped.dense_bounds, starts, columns.lines, squares, np.empty(count), bounds)
+            if count <= most_in_gram:
+                self._bind_gram(columns.gram)
             else:
-                lines = columns.lines[:count]
-                self._descent = bind(grouped.dense_descent, state, lines, image)
-                self._normal_product = composed(bind(products.dense_combination, lines, 1.0), bind(products.dense_dots, lines, 1.0), lines.shape[1])
-        if not by_gram:
-            self._newton = bind(grouped.iterative_newton, state, self._normal_product, np.empty((3, count)))
+                self._bind_dense(columns.lines[:count])
         np.maximum(bounds, LEAST_SQUARED_LENGTH, out=bounds)
         np.maximum(squares, LEAST_SQUARED_LENGTH, out=squares)
+
+    def _bind_gram(self, gram: Table) -> None:
+        state, count = self._state, self._state.squares.size
+        factor, free = aligned_empty((padded(count), padded(count))), np.empty(count, dtype=np.int64)
+        self._descent = bind(grouped.gram_descent, state, gram)
+        self._normal_product = bind(restricted.gram_product, gram)
+        self._newton = bind(grouped.gram_newton, state, gram, free, np.empty((2, count)), factor)
+
+    def _bind_dense(self, lines: Table) -> None:
+        forward, adjoint = bind(products.dense_combination, lines, 1.0), bind(products.dense_dots, lines, 1.0)
+        self._descent = bind(grouped.dense_descent, self._state, lines, np.empty(lines.shape[1]))
+        self._bind_iterative(composed(forward, adjoint, lines.shape[1]))
+
+    def _bind_sparse(self, matrix: Sparse) -> None:
+        state, image = self._state, np.empty(matrix.shape[0])
+        state.squares[:] = matrix.squares[1]
+        run(grouped.sparse_bounds, state.starts, matrix.lines, image, state.bounds)
+        self._descent = bind(grouped.sparse_descent, state, matrix.lines, image)
+        self._bind_iterative(bind(restricted.sparse_normal_product, matrix.lines, image))
+
+    def _bind_iterative(self, normal_product: Routine) -> None:
+        work = np.empty((3, self._state.squares.size))
+        self._normal_product = normal_product
+        self._newton = bind(grouped.iterative_newton, self._state, normal_product, work)
 
     def minimize(self, y: Vector, g: Vector) -> float:
         error = bind(grouped.minimize, self._state, self._descent, self._newton, self._normal_product)(y, g)

@@ -5,7 +5,6 @@ least-squares problem with S² = f″(v)/D² and the residual λ/S, and then sea
 """
 
 import numpy as np
-from scipy.special import expit
 
 from pdpalm_kernels.runtime.compiling import Vector
 
@@ -26,7 +25,7 @@ MOST_HALVINGS, SUFFICIENT_DECREASE = 40, 0.1
 
 
 class LogisticLoss(Fit):
-    """`_margins` are label·v, and `_misses` are 1/(1 + exp(margin)): the probabilities of the wrong labels."""
+    """A margin is label·v. `_misses` are 1/(1 + exp(margin)): the probabilities of the wrong labels."""
 
     @staticmethod
     def suits(block: Block) -> bool:
@@ -69,8 +68,7 @@ class LogisticLoss(Fit):
     def _move_to(self, image: Vector) -> None:
         """`image` is Ay."""
         self._image = image
-        self._margins = self._slopes * (self._b - image)
-        self._misses = expit(-self._margins)
+        self._misses = 1 / (1 + np.exp(self._slopes * (self._b - image)))
         self.lam = -self._weight * self._slopes * self._misses
 
     def _curvatures(self) -> Vector:
@@ -90,12 +88,12 @@ class LogisticLoss(Fit):
             working.columns.rescale(self.row_scales)
 
     def _search(self, working: WorkingSet, proposal: Vector, g: Vector) -> None:
-        """Near a solution, differences of the objective are all rounding. So only f's rise above its tangent is used."""
+        """Near a solution, the objective's changes are all rounding. So only f's rise above its tangent is used."""
         direction = proposal - working.y
         scaled_image = working.columns.dot(direction)
         image = scaled_image / self.row_scales
-        # The model has fallen, which gives the second bound.
-        promised = max(g @ direction - working.value(proposal) + working.value(working.y), norm(scaled_image) ** 2 / 2)
+        promised = float(g @ direction) - working.value(proposal) + working.value(working.y)
+        promised = max(promised, norm(scaled_image) ** 2 / 2)  # That holds but for rounding, since the model fell.
         length = 1.0
         for _ in range(MOST_HALVINGS):
             loss = length * self._slopes * image  # Of each margin.

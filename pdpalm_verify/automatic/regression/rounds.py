@@ -15,10 +15,11 @@ from ...model.problem import Problem
 from .ball import Ball
 from .fits import Fit, Squares
 from .groups import GroupSet
+from .logistic import LogisticLoss
 from .penalties import WorkingSet
 from .separable import SeparableSet
 
-FITS = (Squares, Ball)
+FITS = (Squares, Ball, LogisticLoss)
 PENALTIES = (SeparableSet, GroupSet)
 
 # The error that is asked for.

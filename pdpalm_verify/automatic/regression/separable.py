@@ -1,7 +1,5 @@
 """Working sets under a separable penalty that is least at 0: ℓ₁, the elastic net, and boxes around 0."""
 
-
-
 import numpy as np
 
 from pdpalm_kernels.linalg.triangular import cholesky_solve
