@@ -101,6 +101,7 @@ ALLOWED = {
     ("Problem", "names"): {"complex"},  # Anything is a name.
     ("Problem", "negated"): {"an object"},
     ("Problem.split", "x"): {"complex", "N columns"},  # It only cuts, along the first axis.
+    **{("Result", name): {"complex"} for name in ("x", "lam", "certificate")},
     ("Block", "A"): {"a square"},
     ("Quadratic", "P"): {"a square"},
     ("total_variation", "image"): {"three axes", "a square"},

@@ -27,6 +27,7 @@ def register(commands: Any) -> None:
     add("file", type=Path, metavar="FILE", help="MPS, LP, .mat, .npz, Matrix Market, LIBSVM, CSV, TSV or xlsx")
     add("--model", choices=["lasso", "basis-pursuit"], help="for a file of data")
     add("--target", metavar="NAME", help="the column or variable that holds b")
+    add("--noise", type=float, metavar="E", help="basis pursuit with ‖Ax − b‖₂ ≤ E")
     add("--sigma", type=float, metavar="S", help="σ in ½‖Ay − b‖² + σ‖y‖₁")
     add("--intercept", action="store_true", help="fit one, with no penalty")
     add("--standardize", action="store_true", help="penalize as if each column had standard deviation 1")
@@ -91,11 +92,12 @@ def _summary(result: Result, model: str, notes: list[str]) -> dict[str, Any]:
     def number(value: float) -> float | None:
         return value if math.isfinite(value) else None
 
-    coefficients: dict[str, float | None] = {}
+    coefficients: dict[str, Any] = {}
     for name, value in result.nonzeros():
         while name in coefficients:  # A table may name two columns alike.
             name += "′"
-        coefficients[name] = number(value)
+        is_complex = isinstance(value, complex)
+        coefficients[name] = {"real": number(value.real), "imag": number(value.imag)} if is_complex else number(value)
     return {
         "status": result.status,
         "objective": number(result.objective),

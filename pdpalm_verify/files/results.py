@@ -9,10 +9,12 @@ from typing import Any
 import numpy as np
 import scipy.io
 
+from ..model.complex_form import as_complex
 from ..support.disk import atomic_write, check_version, jsonable, read_versioned, write_json, write_text
 from .readers.arrays import read_npz
 
-FORMAT, VERSION = "pdpalm-result", 1
+# Version 2 added complex vectors. A real result is still written as version 1, which earlier releases read too.
+FORMAT, VERSION, REAL_VERSION = "pdpalm-result", 2, 1
 SUFFIXES = (".json", ".npz", ".mat", ".html")
 
 Header = dict[str, Any]
@@ -25,12 +27,13 @@ def result_suffix(path: Path) -> str:
     return path.suffix.lower()
 
 
-def write_result(path: Path, header: Header, arrays: Arrays, nonzeros: Callable[[], list[tuple[str, float]]]) -> None:
+def write_result(path: Path, header: Header, arrays: Arrays, nonzeros: Callable[[], list[tuple[str, Any]]]) -> None:
     """`nonzeros()` lists the variables by name, which only a page needs."""
-    header = {"format": FORMAT, "version": VERSION} | header
+    version = VERSION if any(map(np.iscomplexobj, arrays.values())) else REAL_VERSION
+    header = {"format": FORMAT, "version": version} | header
     match result_suffix(path):
         case ".json":
-            write_json(path, jsonable(header | arrays))
+            write_json(path, jsonable(header | {name: _for_json(array) for name, array in arrays.items()}))
         case ".npz":
             _write_npz(path, header, arrays)
         case ".mat":
@@ -41,10 +44,22 @@ def write_result(path: Path, header: Header, arrays: Arrays, nonzeros: Callable[
             write_text(path, render_solution(header, arrays, nonzeros()))
 
 
+def _for_json(array: np.ndarray) -> Any:
+    return {"real": np.real(array), "imag": np.imag(array)} if np.iscomplexobj(array) else array
+
+
+def read_vector(stored: Any) -> np.ndarray:
+    """One of the arrays that `read_result` gives, from either version."""
+    if isinstance(stored, dict):
+        parts = [np.array(stored[part], dtype=np.float64) for part in ("real", "imag")]
+        return as_complex(np.column_stack(parts).ravel())
+    return np.array(stored, dtype=np.complex128 if np.iscomplexobj(stored) else np.float64)
+
+
 def _write_npz(path: Path, header: Header, arrays: Arrays) -> None:
     """A few of the header's values are repeated beside it, for those who open the file with NumPy alone."""
     content: dict[str, Any] = arrays | {"header": np.frombuffer(json.dumps(jsonable(header)).encode(), dtype=np.uint8)}
-    repeated = {"version": VERSION, "status": str(header["status"]), "objective": header["objective"]}
+    repeated = {"version": header["version"], "status": str(header["status"]), "objective": header["objective"]}
     with atomic_write(path) as file:
         np.savez_compressed(file, **content, **repeated)
 

@@ -31,13 +31,14 @@ def _plots(history: dict[str, np.ndarray], tol: float) -> list[tuple[str, str]]:
         return [("KKT residuals against steps", residuals), ("The objective against steps", drawn.uri())]
 
 
-def render_solution(header: dict[str, Any], arrays: dict[str, np.ndarray], nonzeros: list[tuple[str, float]]) -> str:
+def render_solution(header: dict[str, Any], arrays: dict[str, np.ndarray], nonzeros: list[tuple[str, Any]]) -> str:
     history = {name.removeprefix("history_"): values for name, values in arrays.items() if name.startswith("history_")}
     page = templates(__package__).get_template("solution.html")
     return page.render(
         title="Solution",
         result=header,
         has_certificate="certificate" in arrays,
+        is_complex=np.iscomplexobj(arrays["x"]),
         pictures=_plots(history, header["tol"]),
         nonzeros=nonzeros[:MOST_ROWS],
         count=len(nonzeros),

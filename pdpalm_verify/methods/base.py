@@ -34,7 +34,7 @@ def starting_point(
 
 def _joined(problem: Problem, x: Any, name: str) -> Any:
     """A list with a vector for each block, as one vector. Anything else is returned as it is."""
-    if not (isinstance(x, list | tuple) and len(x) == len(problem.blocks) and all(map(np.iterable, x))):
+    if not problem.is_list_of_blocks(x):
         return x
     parts = enumerate(zip(x, problem.blocks, strict=True))
     return np.concatenate([inputs.vector(part, f"{name}[{i}]", block.size) for i, (part, block) in parts])

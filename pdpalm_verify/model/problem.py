@@ -40,8 +40,10 @@ class Problem:
     Notes
     -----
     These attributes are internal: `matrix`, `term` and `minimizer`, as in a block; `offsets`, where each block starts
-    in x; and `lam_lower`, `lam_upper` and `has_inequalities`, which describe Λ.
+    in x; `lam_lower`, `lam_upper` and `has_inequalities`, which describe Λ; and `is_complex`.
     """
+
+    is_complex = False
 
     def __init__(
         self,
@@ -65,9 +67,7 @@ class Problem:
         self.constant, self.negated = inputs.number(constant, "constant"), inputs.flag(negated, "negated")
         self.offsets = offsets_of([block.size for block in self.blocks])
         self.n = int(self.offsets[-1])
-        self.names = None if names is None else tuple(map(str, inputs.items(names, "names")))
-        if self.names is not None and len(self.names) != self.n:
-            raise ValueError(f"names has {len(self.names)} entries, but there are {self.n} variables")
+        self.names = checked_names(names, self.n)
         self.lam_lower = np.where(self.sense == ">=", 0.0, -np.inf)
         self.lam_upper = np.where(self.sense == "<=", 0.0, np.inf)
         self.has_inequalities = bool((self.sense != "==").any())
@@ -86,6 +86,14 @@ class Problem:
     @cached_property
     def minimizer(self) -> Minimizer:
         return self.blocks[0].minimizer if len(self.blocks) == 1 else Minimizer(self.term)
+
+    def named(self, names: Sequence[str] | None) -> "Problem":
+        """Internal: the same problem, with these names for its variables."""
+        return Problem(self.blocks, self.b, self.sense, constant=self.constant, negated=self.negated, names=names)
+
+    def is_list_of_blocks(self, x: Any) -> bool:
+        """Internal: whether the caller gave a vector for each block, in place of one for all."""
+        return isinstance(x, list | tuple) and len(x) == len(self.blocks) and all(map(np.iterable, x))
 
     def _point(self, value: ArrayLike, name: str) -> Vector:
         point = inputs.flattened(inputs.floats(value, name), name)
@@ -166,6 +174,8 @@ class Problem:
 def require_problem(problem: Any) -> None:
     if not isinstance(problem, Problem):
         raise TypeError(f"problem must be a Problem, not {type(problem).__name__}")
+    if problem.is_complex:
+        raise ValueError("problem is complex, which only solve and iterates take; here, give problem.real_form")
     # `b`, `A` and a quadratic's `P` are open to the caller, who may have changed them since.
     problem.b = inputs.floats(problem.b, "b")
     if problem.b.shape != (problem.m,):
@@ -174,6 +184,15 @@ def require_problem(problem: Any) -> None:
         block.matrix.require_intact("A")
         if block.term.hessian:
             block.term.hessian.require_intact("P")
+
+
+def checked_names(names: Any, size: int) -> tuple[str, ...] | None:
+    if names is None:
+        return None
+    checked = tuple(map(str, inputs.items(names, "names")))
+    if len(checked) != size:
+        raise ValueError(f"names has {len(checked)} entries, but there are {size} variables")
+    return checked
 
 
 def _senses(sense: Any, rows: int) -> np.ndarray:

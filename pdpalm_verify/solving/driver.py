@@ -3,8 +3,10 @@
 import math
 import time
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from pdpalm_kernels.runtime.compiling import Vector
@@ -15,6 +17,7 @@ from ..methods import SplitPDPALM
 from ..methods.base import Method, starting_point
 from ..methods.interface import Checkpoint, Request, Solver
 from ..methods.user import PythonMethod, is_compiled
+from ..model.complex_form import ComplexProblem, as_complex
 from ..model.problem import Problem
 from ..model.resources import OutOfTime
 from ..model.status import Status
@@ -46,6 +49,7 @@ def solve(
         A named method such as `PDPALM()`. Left out, the fastest solver for the problem is used.
     x0 : array of shape (n,), or a list of blocks, optional
     lam0 : array of shape (m,), optional
+        Both may be complex if the problem is.
     tol : float
         "optimal" means that all three relative KKT residuals are within it.
     stop : "kkt" or "step"
@@ -65,13 +69,15 @@ def solve(
         Of the `rng` that a method's `start` is given.
     """
     started = time.perf_counter()
-    x, lam = starting_point(problem, x0, lam0)
+    given, (problem, x, lam) = problem, _real_start(problem, x0, lam0)
     if not isinstance(stop, str) or stop not in ("kkt", "step"):
         raise ValueError(f'stop must be "kkt" or "step", not {stop!r}')
     history = inputs.flag(history, "history")
     solver = _solver_for(method, stop, inputs.count(seed, "seed"))
     if not (callback is None or callable(callback)):
         raise TypeError(f"callback must be callable, not {type(callback).__name__}")
+    if given.is_complex and callback:
+        callback = _seeing_complex(callback)
     every = solver.default_every if every is None else inputs.count(every, "every", 1)
     request = Request(
         kkt=KKT(problem),
@@ -99,7 +105,8 @@ def solve(
         status = Status.INTERRUPTED
     finally:
         resources.team.dismiss()
-    return monitor.conclude(status, solver.label, parameters)
+    result = monitor.conclude(status, solver.label, parameters)
+    return _complex_result(result, given) if given.is_complex else result
 
 
 def solve_in_batch(problem: Problem, method: Any = None, **settings: Any) -> Result:
@@ -114,14 +121,33 @@ def iterates(
     problem: Problem, method: Any, *, x0: ArrayLike | None = None, lam0: ArrayLike | None = None, seed: int = 0
 ) -> Iterator[tuple[Vector, Vector]]:
     """Yield (x, λ) after each step, without end, from the kernels that `solve` runs."""
-    iteration = _as_method(method, inputs.count(seed, "seed")).launch(problem, *starting_point(problem, x0, lam0))
+    iteration = _as_method(method, inputs.count(seed, "seed")).launch(*_real_start(problem, x0, lam0))
+    as_given = as_complex if problem.is_complex else np.asarray
 
     def forever() -> Iterator[tuple[Vector, Vector]]:
         while True:
             iteration.advance()
-            yield iteration.x.copy(), iteration.lam.copy()
+            yield as_given(iteration.x.copy()), as_given(iteration.lam.copy())
 
     return forever()
+
+
+def _real_start(problem: Problem, x0: Any, lam0: Any) -> tuple[Problem, Vector, Vector]:
+    """Solvers know only real problems, so a complex one is changed here, and its answers are changed back."""
+    if isinstance(problem, ComplexProblem):
+        x0, lam0 = problem.real_start(x0, lam0)
+        problem = problem.real_form
+    return problem, *starting_point(problem, x0, lam0)
+
+
+def _seeing_complex(callback: Callable[[Progress], Any]) -> Callable[[Progress], Any]:
+    return lambda progress: callback(replace(progress, x=as_complex(progress.x), lam=as_complex(progress.lam)))
+
+
+def _complex_result(result: Result, problem: Problem) -> Result:
+    x, lam = as_complex(result.x), as_complex(result.lam)
+    certificate = None if result.certificate is None else as_complex(result.certificate)
+    return replace(result, x=x, blocks=problem.split(x), lam=lam, certificate=certificate, names=problem.names)
 
 
 def _solver_for(method: Any, stop: str, seed: int) -> Solver:

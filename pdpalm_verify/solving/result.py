@@ -11,6 +11,7 @@ import numpy as np
 from pdpalm_kernels.runtime.compiling import Vector
 
 from ..kkt import Residuals
+from ..model.complex_form import is_complex
 from ..model.status import Status
 from ..support import inputs
 
@@ -39,6 +40,7 @@ class Result:
     x : array of shape (n,)
         The blocks joined; `blocks` holds a view of each.
     lam : array of shape (m,)
+        Like x and the certificate, it is complex if the problem is.
     residuals : Residuals
         Of (x, lam), on the caller's problem.
     parameters : dict
@@ -70,13 +72,14 @@ class Result:
     def __post_init__(self) -> None:
         for name, vector in (("x", self.x), ("lam", self.lam), ("certificate", self.certificate)):
             if vector is not None:
-                inputs.flattened(inputs.real_array(vector, name), name)
+                inputs.flattened(np.asarray(vector) if is_complex(vector) else inputs.real_array(vector, name), name)
 
-    def nonzeros(self) -> list[tuple[str, float]]:
-        """The nonzero variables by name. Unnamed problems count from x1."""
+    def nonzeros(self) -> list[tuple[str, Any]]:
+        """The nonzero variables by name, as floats or complex numbers. Unnamed problems count from x1."""
         if self.names and len(self.names) != len(self.x):
             raise ValueError(f"names has {len(self.names)} entries, but x has {len(self.x)}")
-        named = ((self.names[j] if self.names else f"x{j + 1}", float(self.x[j])) for j in np.flatnonzero(self.x))
+        number = complex if is_complex(self.x) else float
+        named = ((self.names[j] if self.names else f"x{j + 1}", number(self.x[j])) for j in np.flatnonzero(self.x))
         return [(name, value) for name, value in named if name]
 
     def save(self, path: str | os.PathLike[str]) -> None:
@@ -108,8 +111,10 @@ def load_result(path: str | os.PathLike[str]) -> Result:
 
 
 def _restored(content: dict[str, Any]) -> Result:
+    from ..files.results import read_vector
+
     vectors = {
-        name: np.array(values, dtype=np.float64)
+        name: read_vector(values)
         for name, values in content.items()
         if name in ("x", "lam", "certificate") or name.startswith("history_")
     }

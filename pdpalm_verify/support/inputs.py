@@ -15,7 +15,10 @@ LARGEST = 1e150  # Squares of larger numbers overflow.
 def require_real(dtype: Any, name: str) -> None:
     kind = np.dtype(dtype).kind
     if kind == "c":
-        raise ValueError(f"{name} is complex; only real data is supported")
+        raise ValueError(
+            f"{name} is complex, but must be real. Only basis_pursuit, lasso and group_lasso take complex data, "
+            "as a matrix, an operator or a right side of complex dtype"
+        )
     if kind not in "biuf":
         raise TypeError(f"{name} must hold real numbers, not {np.dtype(dtype)}")
 

@@ -82,3 +82,14 @@ def test_mat_and_html(table, tmp_path, browser_page):
     assert browser_page.evaluate("[...document.images].map(image => image.naturalWidth > 0)") == [True, True]
     assert "<img src=x onerror=alert(1)>" in browser_page.inner_text("main")
     assert browser_page.inner_text("main").count("within tolerance") == 3
+
+
+def test_noise_chooses_basis_pursuit_and_only_x_is_listed(tmp_path, capsys):
+    (tmp_path / "data.csv").write_text("u,v,y\n1,2,5\n")
+    command = ["solve", str(tmp_path / "data.csv"), "--target", "y", "--noise"]
+    assert main([*command, "1", "--json"]) == 0
+    assert json.loads(capsys.readouterr().out)["coefficients"] == {"v": pytest.approx(2)}
+    for wrong in (["-1"], ["1", "--model", "lasso"], ["1", "--sigma", "1"]):
+        assert main([*command, *wrong]) == 2
+    errors = capsys.readouterr().err
+    assert all(text in errors for text in ("noise must be nonnegative", "noise is for the model", "sigma, intercept"))

@@ -168,9 +168,12 @@ class _Hdf5:
     def values(name: str, dataset: Any) -> np.ndarray:
         size = "×".join(map(str, dataset.shape[::-1]))
         require_memory(dataset.size * max(dataset.dtype.itemsize, BYTES_PER_NUMBER), f"{name} of size {size}")
-        if dataset.dtype.names:
-            raise ValueError(f"{name} is complex; only real data is supported")
-        return np.asarray(dataset[()])
+        if dataset.dtype.names not in (None, ("real", "imag")):
+            raise ValueError(f"{name} holds records, not numbers")
+        array = np.asarray(dataset[()])
+        if array.dtype.names:
+            return array.astype([("real", np.float64), ("imag", np.float64)]).view(np.complex128)
+        return array
 
     def sparse(self, name: str, item: Any, shape: tuple[int, int]) -> sp.csc_array:
         require_room(name, shape, self.member(item, "ir").size if "ir" in item else 0)

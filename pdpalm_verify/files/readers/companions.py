@@ -8,7 +8,7 @@ import numpy as np
 
 from pdpalm_kernels.runtime.compiling import Vector
 
-from ...support import inputs
+from ...model.complex_form import real_or_complex_vector
 from .array_programs import array_program
 from .arrays import in_memory, read_npy
 from .layouts import SUITESPARSE
@@ -56,7 +56,7 @@ def _read_array(path: Path) -> np.ndarray:
 
 
 def read_vector(path: Path) -> Vector:
-    return inputs.vector(_read_numbers(path), path.name)
+    return real_or_complex_vector(_read_numbers(path), path.name)
 
 
 def _read_numbers(path: Path) -> Any:

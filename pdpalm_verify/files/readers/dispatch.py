@@ -7,7 +7,8 @@ from pathlib import Path
 from typing import NamedTuple
 
 from ...model.problem import Problem
-from ...model.ready_made import basis_pursuit, regression
+from ...model.ready_made import basis_pursuit, column_names, regression
+from ...support import inputs
 from .arrays import open_mat, open_npz
 from .companions import read_vector, read_with_companions
 from .drafts import OBJECTIVE_WORD
@@ -45,6 +46,7 @@ def read_problem(
     model: str | None = None,
     *,
     target: str | int | None = None,
+    noise: float | None = None,
     sigma: float | None = None,
     intercept: bool = False,
     standardize: bool = False,
@@ -63,6 +65,7 @@ def read_problem(
     ----------
     model : "lasso" or "basis-pursuit", optional
     target : the column or variable that holds b
+    noise : for basis pursuit, the bound on ‖Ax − b‖₂
     sigma : the LASSO's weight; left out, a tenth of the least that makes every coefficient zero
     intercept, standardize : for the LASSO; coefficients stay in the file's units
     ignore : columns or arrays to leave out
@@ -70,6 +73,7 @@ def read_problem(
     """
     options = Options(
         model=model,
+        noise=noise,
         sigma=sigma,
         intercept=intercept,
         standardize=standardize,
@@ -104,8 +108,9 @@ def _modelled(data: Data, options: Options) -> Reading:
     if (options.chosen_model or data.usual_model) == "basis-pursuit":
         if options.sets_lasso:
             raise ValueError("sigma, intercept and standardize are for the model lasso")
-        pursuit = basis_pursuit(data.A, data.b)
-        return Reading(Problem(pursuit.blocks, pursuit.b, names=data.names), "basis pursuit (min ‖x‖₁ with Ax = b)")
+        return _pursuit(data, inputs.nonnegative(0.0 if options.noise is None else options.noise, "noise"))
+    if options.noise is not None:
+        raise ValueError("noise is for the model basis-pursuit")
     problem, sigma = regression(data.A, data.b, options.sigma, options.intercept, options.standardize, data.names)
     if options.sigma is None:
         notice(f"used sigma = {sigma:.10g}, a tenth of the least that makes every coefficient zero")
@@ -115,6 +120,15 @@ def _modelled(data: Data, options: Options) -> Reading:
     if options.standardize:
         settings.append("standardized")
     return Reading(problem, f"lasso ({', '.join(settings)})")
+
+
+def _pursuit(data: Data, noise: float) -> Reading:
+    problem = basis_pursuit(data.A, data.b, noise)
+    if noise == 0:
+        return Reading(problem.named(data.names), "basis pursuit (min ‖x‖₁ with Ax = b)")
+    # The second block, the residual, has no names.
+    names = column_names(data.names, problem.n - problem.m) + [""] * problem.m
+    return Reading(problem.named(names), f"basis pursuit (min ‖x‖₁ with ‖Ax − b‖ ≤ {noise:.10g})")
 
 
 def _kind_of_text(text: str) -> str:

@@ -34,6 +34,7 @@ class Options:
     """The arguments of `read_problem`."""
 
     model: str | None = None
+    noise: float | None = None
     sigma: float | None = None
     intercept: bool = False
     standardize: bool = False
@@ -52,6 +53,8 @@ class Options:
     @property
     def chosen_model(self) -> str | None:
         """The model that the caller named, or implied by one of its options."""
+        if self.model is None and self.noise is not None:
+            return "basis-pursuit"
         return self.model or ("lasso" if self.sets_lasso else None)
 
 

@@ -19,6 +19,7 @@ LIBSVM_LINE = re.compile(rf"\s*{PRINTED}(?:\s+qid:[0-9]+)?(?:\s+[0-9]+:{PRINTED}
 MARKET_BANNER = re.compile(r"\s*%%MatrixMarket(.*)", re.IGNORECASE)
 MOST_QUOTED_OF_ENTRY = 60  # Characters of a faulty line in a message.
 _MARKET_VALUE = {"integer": r"[+-]?[0-9]+", "unsigned-integer": r"\+?[0-9]+"}
+_MARKET_VALUES_AN_ENTRY = {"pattern": 0, "complex": 2}
 _MARKET_COMMENT = re.compile(r"%.*")
 _FILLED_LINE = re.compile(r"^[ \t]*\S.*", re.MULTILINE)
 
@@ -35,12 +36,10 @@ def read_market(text: str) -> Any:
     content = f"%%MatrixMarket {' '.join(banner[1].lower().split())}\n{plain}\n".encode()
     with parsing("Matrix Market"):
         rows, columns, entries, layout, field, symmetry = scipy.io.mminfo(io.BytesIO(content))
-        if field == "complex":
-            raise ValueError("the matrix is complex; only real data is supported")
         require_room("the matrix", (rows, columns), entries if layout == "coordinate" else None)
         fields = ["[0-9]+", "[0-9]+"] if layout == "coordinate" else []
-        if field != "pattern":
-            fields.append(_MARKET_VALUE.get(field, rf"(?:{PRINTED}|[+-]?(?i:inf|infinity))"))
+        value = _MARKET_VALUE.get(field, rf"(?:{PRINTED}|[+-]?(?i:inf|infinity))")
+        fields += [value] * _MARKET_VALUES_AN_ENTRY.get(field, 1)
         entry = r"[ \t]+".join(fields)
         if strange := re.compile(rf"^(?![ \t]*(?:{entry}[ \t]*)?$).*", re.MULTILINE).search(body, sizes.end()):
             fault = f"{strange[0][:MOST_QUOTED_OF_ENTRY]!r} is not an entry of a file whose form is '{layout} {field}'"

@@ -8,6 +8,7 @@ import numpy as np
 
 from pdpalm_kernels.runtime.compiling import Vector
 
+from ...model.complex_form import real_or_complex_vector
 from ...support import inputs
 from .array_programs import array_program
 from .arrays import Arrays
@@ -49,7 +50,7 @@ def interpret(arrays: Arrays, options: Options, rhs: Vector | None, from_matlab:
     target = _named(arrays, [target] if target else TARGETS)
     if rhs is None and target is None:
         raise ValueError(f"there is no right side named {options.target or 'b or y'}; {held}. Use --target or --rhs")
-    b = inputs.vector(arrays[str(target)].load(), str(target)) if rhs is None else rhs
+    b = real_or_complex_vector(arrays[str(target)].load(), str(target)) if rhs is None else rhs
 
     unused = [name for name in arrays if name not in (matrix, target if rhs is None else None)]
     # A caller who names the model has said all that it consists of.
