@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..runtime.compiling import Index, Indices, Table, Vector, inlined, kernel, vectorized
-from ..runtime.declaring import declare
+from ..runtime.declaring import Address, declare
+from ..runtime.intrinsics import call
 from ..runtime.vectors import add_multiple, dot, fill
 
 ONE = np.uint64(1)  # Numba makes a float of an unsigned index plus a signed 1.
@@ -171,3 +172,18 @@ def transpose(rows: Table, first: int, columns: Table) -> None:
         for j in range(start, stop):
             for i in range(grouped, height):
                 columns[j, i] = rows[i, first + j]
+
+
+@kernel
+@declare(reads="diagonal[n], v[n]", writes="out[n]")
+def diagonal_solve(diagonal: Vector, v: Vector, out: Vector) -> None:
+    for i in range(out.size):
+        out[i] = v[i] / diagonal[i]
+
+
+@kernel
+@declare(reads="v[n]", writes="out[m]", calls="product(n, m)")
+def scaled_product(product: Address, factor: float, v: Vector, out: Vector) -> None:
+    call(product, v, out)
+    for i in range(out.size):
+        out[i] *= factor

@@ -13,6 +13,7 @@ from pdpalm_kernels.linalg import differences as kernels
 from pdpalm_kernels.runtime.compiling import Vector
 from pdpalm_kernels.runtime.routines import Routine, bind
 
+from .bases import Basis, Spectrum
 from .matrices import Signed
 
 
@@ -21,6 +22,8 @@ class AxisDifferences(Signed):
 
     The last place along the axis holds u[0] − u[i] if it is `periodic`, and else 0.
     """
+
+    matrix_free = True
 
     def __init__(self, shape: Sequence[int], axes: Sequence[int], periodic: bool) -> None:
         self.grid, self.axes, self.periodic = tuple(map(int, shape)), tuple(axes), periodic
@@ -40,10 +43,23 @@ class AxisDifferences(Signed):
     def adjoint(self) -> Routine:
         return self._bound(kernels.transposed_differences)
 
-    def absolute(self) -> Self:
+    def absolute(self, power: int = 1) -> Self:
         absolute = copy.copy(self)
         absolute.scale = absolute.own_sign = 1.0
         return absolute
+
+    def congruent(self, inner: Spectrum, *, transposed: bool) -> Spectrum | None:
+        """DᵀD is the Laplacian. Along one axis, its eigenvalues are 4sin²(πk/2n), or 4sin²(πk/n) if it is periodic."""
+        values, bases = np.zeros((1,) * len(self.grid)), [Basis.ANY] * len(self.grid)
+        for axis in self.axes:
+            length = self.grid[axis]
+            k = np.arange(length).reshape(-1, *[1] * (len(self.grid) - 1 - axis))
+            angles = np.pi * (np.minimum(k, length - k) if self.periodic else k / 2) / length
+            values, bases[axis] = values + 4 * np.sin(angles) ** 2, Basis.FOURIER if self.periodic else Basis.COSINE
+        laplacian = Spectrum(self.grid, tuple(bases), values)
+        if self.periodic and len(self.axes) == 1:  # Then D itself is diagonal in that basis.
+            return inner.combined(laplacian, np.multiply)
+        return laplacian.scaled(inner.compact.item()).simplified() if inner.is_uniform and not transposed else None
 
     def _neighbours(self, axis: int) -> list[tuple[Any, Any]]:
         """Indices into the grid: of the points that have a difference along the axis, and of their neighbours."""
@@ -88,3 +104,9 @@ class Differences(AxisDifferences):
 
     def __init__(self, shape: Sequence[int]) -> None:
         super().__init__(shape, range(len(shape)), periodic=False)
+
+
+def differences_along(shape: Sequence[int], axes: Sequence[int], periodic: bool) -> AxisDifferences:
+    """As `Differences` where it is that."""
+    plain = not periodic and tuple(axes) == tuple(range(len(shape)))
+    return Differences(shape) if plain else AxisDifferences(shape, axes, periodic)

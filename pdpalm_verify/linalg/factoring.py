@@ -10,6 +10,7 @@ from pdpalm_kernels.linalg import ordering, triangular
 from pdpalm_kernels.runtime.compiling import Indices
 from pdpalm_kernels.runtime.routines import Routine, bind, run
 
+from .bases import Spectrum
 from .matrices import Diagonal, Matrix, composed, compressed
 
 SINGULAR = 1e-13  # A pivot this small beside its diagonal entry is mostly rounding.
@@ -20,6 +21,8 @@ PIVOT_THRESHOLD = (
 )
 # Woodbury's identity is used where A has more than so many columns for each row, and more than so many in all.
 WIDE_RATIO, WIDE_COLUMNS = 2, 500
+# An operator's entries are written out and factored only up to so many entries, and so many operations: some seconds.
+MOST_OPERATOR_ENTRIES, MOST_OPERATOR_WORK = 2_000_000, 5e9
 
 
 def symmetric_lu(matrix: Any, *, ordered: bool = False) -> Any:
@@ -78,11 +81,14 @@ def _cholesky(array: np.ndarray) -> Routine | None:
 
 
 def factor(rest: Any, beta: float, A: Matrix | None) -> Routine | None:
-    """A routine that solves with rest + βAᵀA, or None if that is singular or A is matrix-free."""
+    """A routine that solves with rest + βAᵀA, or None if that is singular, or A is an operator with no fast solve."""
     n = rest.shape[0]
     if n == 0:
         return Diagonal(np.zeros(0)).forward()
-    if A is not None and not A.stored:
+    if A is not None and (spectrum := _spectrum_of_sum(rest, beta, A)):
+        least = 0.0 if spectrum.is_diagonal else SINGULAR * spectrum.largest
+        return spectrum.solver(spectrum.values) if spectrum.compact.min() > least else None
+    if A is not None and A.matrix_free and not _is_affordable(rest, A):
         return None
     array = sp.csc_array((0, n)) if A is None else A.explicit()
     if sp.issparse(array) and sp.issparse(rest):
@@ -92,6 +98,26 @@ def factor(rest: Any, beta: float, A: Matrix | None) -> Routine | None:
     if A is not None and only_diagonal and n > max(WIDE_RATIO * A.shape[0], WIDE_COLUMNS):
         return _factor_wide(diagonal, beta, A)
     return _cholesky(np.asarray(beta * (array.T @ array) + rest))
+
+
+def _spectrum_of_sum(rest: Any, beta: float, A: Matrix) -> Spectrum | None:
+    """Of rest + βAᵀA, if a fast transform makes both diagonal."""
+    if (gram := A.gram_spectrum()) is None:
+        return None
+    diagonal = np.asarray(rest.diagonal(), dtype=np.float64)
+    if (rest.count_nonzero() if sp.issparse(rest) else np.count_nonzero(rest)) > np.count_nonzero(diagonal):
+        return None
+    return gram.scaled(beta).combined(Spectrum.diagonal(diagonal), np.add)
+
+
+def _is_affordable(rest: Any, A: Matrix) -> bool:
+    """Whoever gives an operator does not expect its factor to take minutes, or to fill the memory."""
+    if not A.stored or A.entries > MOST_OPERATOR_ENTRIES:
+        return False
+    array = A.explicit()
+    if not (sp.issparse(array) and sp.issparse(rest)):
+        return A.shape[1] ** 2 <= MOST_OPERATOR_ENTRIES
+    return affordable_order(sp.block_array([[rest, array.T], [array, None]]), MOST_OPERATOR_WORK) is not None
 
 
 def _factor_sparse(rest: Any, beta: float, array: Any) -> Routine | None:

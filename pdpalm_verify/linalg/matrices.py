@@ -19,11 +19,14 @@ from pdpalm_kernels.runtime.team import Team
 
 from ..support import inputs
 from . import offsets_of
+from .bases import Spectrum
 
 LONGEST_UNPADDED = 64  # A longer dense column is padded to whole cache lines, which then adds little to it.
 # Blocks side by side are joined as a dense array if it has at most so many times their dense entries, or is this small.
 DENSE_GROWTH, SMALL_ENTRIES = 2, 10_000
 OPERATOR_EPSILONS = 4  # The rounding in a matrix-free product, in machine epsilons of its precision. A heuristic.
+SPREAD_ROUNDING = OPERATOR_EPSILONS * float(np.finfo(np.float64).eps)
+PROBES = 8  # Random products, where the lengths of the rows and columns must be estimated.
 
 
 class Matrix(ABC):
@@ -31,7 +34,9 @@ class Matrix(ABC):
 
     shape: tuple[int, int]
     entries: int  # Stored numbers, as a measure of the work in one product.
-    stored = True  # Whether `explicit` gives the entries, at about the cost of a few products.
+    stored = True  # Whether `explicit` gives the entries.
+    matrix_free = False  # Whether it, or a part of it, was given as a rule. It may be `stored` all the same.
+    single_entries = (False, False)  # Whether each row is known to have at most one entry, and each column.
     # Of a product, beside the line's length times the vector's largest entry. It is 0 where each line is a plain sum of
     # its own terms, but an FFT spreads the rounding of its largest input over every line.
     rounding = 0.0
@@ -76,8 +81,23 @@ class Matrix(ABC):
         gain = np.sqrt(max(squares.mean() if squares.size else 0.0 for squares in self.squares))
         return gain * rows * columns.max(initial=0.0), gain * columns * rows.max(initial=0.0)
 
-    def absolute(self) -> "Matrix | None":
-        """|A|, entry by entry, if its products are as cheap as A's."""
+    def as_given(self) -> Any:
+        """What a caller sees as A: a LinearOperator stays one."""
+        return MatrixOperator(self) if self.matrix_free and self.stored else self.explicit()
+
+    def absolute(self, power: int = 1) -> "Matrix | None":
+        """The matrix of the entries' magnitudes to this power, if they are known."""
+        if not self.stored:
+            return None
+        array = abs(self.explicit())
+        return Sparse(array.power(power)) if sp.issparse(array) else Dense(array**power)
+
+    def gram_spectrum(self) -> Spectrum | None:
+        """AᵀA, if a fast transform is known to make it diagonal."""
+        return self.congruent(Spectrum.uniform(1.0, self.shape[0]), transposed=False)
+
+    def congruent(self, inner: Spectrum, *, transposed: bool) -> Spectrum | None:
+        """Likewise Aᵀ·inner·A, or A·inner·Aᵀ if `transposed`. A product's AᵀA is built from these, factor by factor."""
         return None
 
     def require_intact(self, name: str) -> None:
@@ -85,13 +105,20 @@ class Matrix(ABC):
         return  # Only `Lines` gives out an array that kernels read.
 
     def __neg__(self) -> "Matrix":
-        return Operator(-_as_operator(self), "A")
+        return self.times(-1.0)
+
+    def times(self, factor: float) -> "Matrix":
+        return self if factor == 1 else Scaled(self, factor)
+
+    def transposed(self) -> "Matrix":
+        return Transposed(self)
 
     def toarray(self) -> np.ndarray:
         """All the entries, for small matrices."""
-        matrix = self.explicit()
         if not self.stored:
-            return np.array([self.dot(unit) for unit in np.eye(self.shape[1])]).T
+            n = self.shape[1]
+            return np.array([self.dot(np.eye(1, n, j)[0]) for j in range(n)]).T
+        matrix = self.explicit()
         return np.asarray(matrix.toarray() if sp.issparse(matrix) else matrix)
 
 
@@ -130,6 +157,9 @@ class Signed(Matrix):
         negated = copy.copy(self)
         negated.scale = -self.scale
         return negated
+
+    def times(self, factor: float) -> Matrix:
+        return -self if factor == -1 else super().times(factor)
 
 
 class Lines(Signed):
@@ -257,6 +287,9 @@ class Sparse(Lines):
         if (starts[1:] < starts[:-1]).any() or (indices.size and indices.max() >= width):
             raise ValueError(f"{name} has been changed, and its indices are no longer valid")
 
+    def congruent(self, inner: Spectrum, *, transposed: bool) -> Spectrum | None:
+        return None if self.entries else Spectrum.uniform(0.0, self.shape[0 if transposed else 1])
+
     def column_shares(self, team: Team) -> list[tuple[slice, Any]]:
         lines, n = self.lines, self.shape[1]
         cuts = [*np.searchsorted(lines.starts, [part.start for part in team.shares(self.entries)]), n]
@@ -267,6 +300,8 @@ class Sparse(Lines):
 
 
 class Diagonal(Matrix):
+    single_entries = (True, True)
+
     def __init__(self, diagonal: Vector, *, given_dense: bool = False) -> None:
         self.diagonal = np.array(diagonal, dtype=np.float64)
         self.shape, self.entries = (diagonal.size, diagonal.size), diagonal.size
@@ -292,14 +327,28 @@ class Diagonal(Matrix):
         return entries, entries.copy()
 
     def __neg__(self) -> "Diagonal":
-        return Diagonal(-self.diagonal, given_dense=self.given_dense)
+        return self.times(-1.0)
+
+    def times(self, factor: float) -> "Diagonal":
+        return Diagonal(factor * self.diagonal, given_dense=self.given_dense)
+
+    def transposed(self) -> Self:
+        return self
+
+    def absolute(self, power: int = 1) -> "Diagonal":
+        return Diagonal(np.abs(self.diagonal) ** power)
+
+    def congruent(self, inner: Spectrum, *, transposed: bool) -> Spectrum | None:
+        # On the other's grid first, to see along which axes the signs change too.
+        eigenvalues = Spectrum.diagonal(self.diagonal.reshape(inner.grid))
+        return inner.between(eigenvalues)
 
 
 class Operator(Matrix):
     """A LinearOperator. Its products run in Python."""
 
     stored = False
-    PROBES = 8
+    matrix_free = True
     ENTRIES_PER_LINE = 20  # Its cost is unknown, so it counts as this many entries in each row and each column.
 
     def __init__(self, operator: Any, name: str) -> None:
@@ -326,18 +375,40 @@ class Operator(Matrix):
 
     @cached_property
     def squares(self) -> tuple[Vector, Vector]:
-        """Estimates from a few random probes, good to a small factor."""
-        generator = np.random.default_rng(0)
-        m, n = self.shape
-        rows = sum(self.dot(generator.standard_normal(n)) ** 2 for _ in range(self.PROBES))
-        columns = sum(self.tdot(generator.standard_normal(m)) ** 2 for _ in range(self.PROBES))
-        return np.asarray(rows) / self.PROBES, np.asarray(columns) / self.PROBES
+        return probed_squares(self)
 
 
-def _as_operator(matrix: Matrix) -> LinearOperator:
-    return LinearOperator(
-        matrix.shape, lambda v: matrix.dot(v.ravel()), lambda v: matrix.tdot(v.ravel()), dtype=np.float64
-    )
+def probed_squares(A: Matrix) -> tuple[Vector, Vector]:
+    """Estimates from a few random probes, good to a small factor."""
+    generator = np.random.default_rng(0)
+    m, n = A.shape
+    rows = sum(A.dot(generator.standard_normal(n)) ** 2 for _ in range(PROBES))
+    columns = sum(A.tdot(generator.standard_normal(m)) ** 2 for _ in range(PROBES))
+    return np.asarray(rows) / PROBES, np.asarray(columns) / PROBES
+
+
+class MatrixOperator(LinearOperator):
+    """A matrix as SciPy takes it. `matrix` is internal."""
+
+    def __init__(self, matrix: Matrix) -> None:
+        super().__init__(np.float64, matrix.shape)
+        self.matrix = matrix
+
+    def _matvec(self, x: np.ndarray) -> np.ndarray:
+        return _real_product(self.matrix.dot, x)
+
+    def _rmatvec(self, x: np.ndarray) -> np.ndarray:
+        return _real_product(self.matrix.tdot, x)
+
+    def _transpose(self) -> Self:
+        return type(self)(self.matrix.transposed())
+
+    _adjoint = _transpose
+
+
+def _real_product(product: Callable[[Vector], Vector], x: np.ndarray) -> np.ndarray:
+    x = np.asarray(x).ravel()
+    return product(x.real) + 1j * product(x.imag) if np.iscomplexobj(x) else product(inputs.floats(x, "x"))
 
 
 class SideBySide(Matrix):
@@ -350,6 +421,8 @@ class SideBySide(Matrix):
         self.entries = sum(part.entries for part in parts)
         self.stored = all(part.stored for part in parts)
         self.rounding = max(part.rounding for part in parts)
+        self.matrix_free = any(part.matrix_free for part in parts)
+        self.single_entries = (False, all(part.single_entries[1] for part in parts))
 
     def forward(self) -> Routine:
         routines = [part.forward() for part in self.parts]
@@ -367,7 +440,7 @@ class SideBySide(Matrix):
 
     def explicit(self) -> Any:
         if not self.stored:
-            return _as_operator(self)
+            return MatrixOperator(self)
         parts = [part.explicit() for part in self.parts]
         dense = sum(part.size for part in parts if not sp.issparse(part))
         # A sparse part stays sparse; an identity beside a dense part is filled in while that is cheap.
@@ -386,12 +459,26 @@ class SideBySide(Matrix):
         by_row, by_column = zip(*(part.magnitudes(rows, piece, summing=summing) for part, piece in pieces), strict=True)
         return (np.sum if summing else np.max)(by_row, axis=0), np.concatenate(by_column)
 
+    def absolute(self, power: int = 1) -> Matrix | None:
+        parts = [absolute for part in self.parts if (absolute := part.absolute(power))]
+        return SideBySide(parts) if len(parts) == len(self.parts) else None
+
+    def congruent(self, inner: Spectrum, *, transposed: bool) -> Spectrum | None:
+        """ΣAᵢ·innerᵢ·Aᵢᵀ, for a diagonal `inner`."""
+        if not (transposed and inner.is_diagonal):
+            return None
+        total: Spectrum | None = Spectrum.uniform(0.0, self.shape[0])
+        for part, values in zip(self.parts, np.split(inner.values.ravel(), self.offsets[1:-1]), strict=True):
+            total = total and total.combined(part.congruent(Spectrum.diagonal(values), transposed=True), np.add)
+        return total
+
 
 class Transposed(Matrix):
     def __init__(self, matrix: Matrix) -> None:
         self.matrix = matrix
         self.shape, self.entries, self.stored = matrix.shape[::-1], matrix.entries, matrix.stored
-        self.rounding = matrix.rounding
+        self.rounding, self.matrix_free = matrix.rounding, matrix.matrix_free
+        self.single_entries = matrix.single_entries[::-1]
 
     def forward(self) -> Routine:
         return self.matrix.adjoint()
@@ -406,7 +493,7 @@ class Transposed(Matrix):
         return self.matrix.dot(v)
 
     def explicit(self) -> Any:
-        return self.matrix.explicit().T
+        return self.matrix.explicit().T if self.stored else MatrixOperator(self)
 
     @property
     def squares(self) -> tuple[Vector, Vector]:
@@ -414,3 +501,56 @@ class Transposed(Matrix):
 
     def magnitudes(self, rows: Vector, columns: Vector, *, summing: bool) -> tuple[Vector, Vector]:
         return self.matrix.magnitudes(columns, rows, summing=summing)[::-1]
+
+    def absolute(self, power: int = 1) -> Matrix | None:
+        absolute = self.matrix.absolute(power)
+        return absolute and absolute.transposed()
+
+    def transposed(self) -> Matrix:
+        return self.matrix
+
+    def congruent(self, inner: Spectrum, *, transposed: bool) -> Spectrum | None:
+        return self.matrix.congruent(inner, transposed=not transposed)
+
+
+class Scaled(Matrix):
+    """`factor` times a matrix."""
+
+    def __init__(self, matrix: Matrix, factor: float) -> None:
+        self.matrix, self.factor = matrix, float(factor)
+        self.shape, self.entries, self.stored = matrix.shape, matrix.entries, matrix.stored
+        self.rounding, self.matrix_free = matrix.rounding, matrix.matrix_free
+        self.single_entries = matrix.single_entries
+
+    def forward(self) -> Routine:
+        return bind(products.scaled_product, self.matrix.forward(), self.factor)
+
+    def adjoint(self) -> Routine:
+        return bind(products.scaled_product, self.matrix.adjoint(), self.factor)
+
+    def dot(self, v: Vector) -> Vector:
+        return self.factor * self.matrix.dot(v)
+
+    def tdot(self, v: Vector) -> Vector:
+        return self.factor * self.matrix.tdot(v)
+
+    def explicit(self) -> Any:
+        return self.factor * self.matrix.explicit() if self.stored else MatrixOperator(self)
+
+    @cached_property
+    def squares(self) -> tuple[Vector, Vector]:
+        rows, columns = self.matrix.squares
+        return self.factor**2 * rows, self.factor**2 * columns
+
+    def magnitudes(self, rows: Vector, columns: Vector, *, summing: bool) -> tuple[Vector, Vector]:
+        return self.matrix.magnitudes(abs(self.factor) * rows, columns, summing=summing)
+
+    def absolute(self, power: int = 1) -> Matrix | None:
+        absolute = self.matrix.absolute(power)
+        return absolute and absolute.times(abs(self.factor) ** power)
+
+    def times(self, factor: float) -> Matrix:
+        return self.matrix.times(factor * self.factor)
+
+    def congruent(self, inner: Spectrum, *, transposed: bool) -> Spectrum | None:
+        return self.matrix.congruent(inner.scaled(self.factor**2), transposed=transposed)

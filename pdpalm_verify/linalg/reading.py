@@ -9,7 +9,7 @@ from scipy.sparse.linalg import aslinearoperator
 from ..support import inputs
 from . import norm
 from .definiteness import is_definite, is_semidefinite
-from .matrices import Dense, Diagonal, Lines, Matrix, Operator, Sparse
+from .matrices import Dense, Diagonal, Lines, Matrix, MatrixOperator, Operator, Sparse
 
 QUICK_EIGENVALUES = 500  # Up to this order, an error message can afford to name the smallest.
 ADJOINT_ERROR = 1e-5  # Relative, in ⟨y, Ax⟩ = ⟨Aᵀy, x⟩. Wide enough for an operator that works in float32.
@@ -20,6 +20,8 @@ DOUBLE_ROUNDING, SINGLE_ROUNDING = 1e-10, 1e-6
 def as_matrix(value: Any, name: str) -> Matrix:
     if isinstance(value, Matrix):
         return value
+    if isinstance(value, MatrixOperator):
+        return value.matrix
     if hasattr(value, "matvec"):
         return _checked_operator(value, name)
     array: Any = value if sp.issparse(value) else inputs.real_array(value, name)

@@ -11,11 +11,14 @@ from pdpalm_kernels.linalg import selection as kernels
 from pdpalm_kernels.runtime.compiling import Indices, Vector
 from pdpalm_kernels.runtime.routines import Routine, bind
 
+from .bases import Spectrum
 from .matrices import Signed
 
 
 class Selection(Signed):
     """The rows `indices` of the n×n identity. They may come in any order, and more than once."""
+
+    matrix_free = True
 
     def __init__(self, indices: Indices, n: int) -> None:
         self.indices = np.array(indices, dtype=np.int64)  # A copy, since kernels trust it.
@@ -24,6 +27,7 @@ class Selection(Signed):
             raise ValueError(f"indices must be from 0 to {n - 1}, but one is {outside}")
         self.indices.flags.writeable = False
         self.shape, self.entries = (self.indices.size, int(n)), self.indices.size
+        self.single_entries = (True, bool(self.squares[1].max(initial=0.0) <= 1))
 
     def forward(self) -> Routine:
         return bind(kernels.gather, self.indices.view(np.uint64), self.shape[1], self.scale)
@@ -31,10 +35,17 @@ class Selection(Signed):
     def adjoint(self) -> Routine:
         return bind(kernels.scatter, self.indices.view(np.uint64), self.shape[1], self.scale)
 
-    def absolute(self) -> Self:
+    def absolute(self, power: int = 1) -> Self:
         absolute = copy.copy(self)
         absolute.scale = 1.0
         return absolute
+
+    def congruent(self, inner: Spectrum, *, transposed: bool) -> Spectrum | None:
+        if not inner.is_diagonal:
+            return None
+        if transposed:
+            return Spectrum.diagonal(inner.values.ravel()[self.indices]) if self.single_entries[1] else None
+        return Spectrum.diagonal(np.bincount(self.indices, inner.values.ravel(), self.shape[1]).astype(np.float64))
 
     def explicit(self) -> Any:
         m = self.shape[0]

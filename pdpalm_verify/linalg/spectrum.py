@@ -10,7 +10,7 @@ from pdpalm_kernels.runtime.routines import Routine, run
 from pdpalm_kernels.runtime.team import Team
 
 from . import norm
-from .matrices import Diagonal, Matrix
+from .matrices import Diagonal, Matrix, SideBySide
 
 FEWEST_STEPS, MOST_STEPS = 20, 600  # Of Lanczos' method: before the first look at the Ritz values, and in all.
 EXACT = 1e-12  # Values this close, relative to their size, count as equal.
@@ -57,9 +57,29 @@ def squared_norm(A: Matrix, team: Team, accuracy: float = NORM_ACCURACY, limit: 
     if isinstance(A, Diagonal):
         value = float(A.squares[0].max())
         return Bracket(value, value)
+    if (known := _known_squared_norm(A)) is not None:
+        return Bracket(known, known * (1 + ROUNDING))
     if limit is not None and A.stored and (frobenius := float(A.squares[0].sum()) * (1 + EXACT)) < limit:
         return Bracket(0.0, frobenius)
     return largest_eigenvalue(*A.normal(team), accuracy, limit)
+
+
+def _known_squared_norm(A: Matrix) -> float | None:
+    """From the spectrum of AᵀA or of AAᵀ."""
+    if spectrum := A.gram_spectrum() or A.transposed().gram_spectrum():
+        return spectrum.largest
+    if not isinstance(A, SideBySide):
+        return None
+    # AAᵀ = ΣAᵢAᵢᵀ, and a term that is a multiple of the identity only shifts the rest, as in [D, −I].
+    shift, others = 0.0, []
+    for part in A.parts:
+        spectrum = part.transposed().gram_spectrum()
+        if spectrum and spectrum.is_uniform:
+            shift += spectrum.largest
+        else:
+            others.append(part)
+    rest = _known_squared_norm(others[0]) if len(others) == 1 else None
+    return None if rest is None else shift + rest
 
 
 def extreme_singular_values(A: np.ndarray) -> tuple[float, float]:

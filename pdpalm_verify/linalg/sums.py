@@ -10,7 +10,7 @@ from pdpalm_kernels.linalg import sums as kernels
 from pdpalm_kernels.runtime.compiling import Vector
 from pdpalm_kernels.runtime.routines import run
 
-from .matrices import Dense, Diagonal, Lines, Matrix, SideBySide, Transposed, compressed
+from .matrices import Dense, Diagonal, Lines, Matrix, Scaled, SideBySide, Transposed, compressed
 
 PROBES = 2  # Extra products with a matrix-free A. A sum seldom cancels in both.
 
@@ -45,6 +45,9 @@ def _sums(A: Matrix, v: Vector, transposed: bool) -> Sums:
         return Sums(values, np.abs(values))
     if isinstance(A, Transposed):
         return _sums(A.matrix, v, not transposed)
+    if isinstance(A, Scaled):
+        values, terms = _sums(A.matrix, v, transposed)
+        return Sums(A.factor * values, abs(A.factor) * terms)
     if isinstance(A, SideBySide) and transposed:
         parts = [column_sums(part, v) for part in A.parts]
         return Sums(np.concatenate([part.values for part in parts]), np.concatenate([part.terms for part in parts]))
