@@ -41,28 +41,28 @@ class ColumnErrors(NamedTuple):
 
 def row_errors(problem: Problem, scales: Scales, is_equality: np.ndarray, x: Vector, lam: Vector) -> RowErrors:
     images = [row_sums(block.matrix, part) for block, part in zip(problem.blocks, problem.split(x), strict=True)]
-    residual = sum(image.values for image in images) - problem.b
-    violation = np.abs(problem.project_dual(-residual))
-    # Complementarity: a row with a multiplier must hold as an equality.
-    error = np.where(lam != 0, np.abs(residual), violation)
-
-    size = np.abs(problem.b)
-    product_terms = np.sum([image.terms for image in images], axis=0)
-    terms = np.maximum(size, product_terms)
+    size, (values, product_terms) = np.abs(problem.b), images[0]
+    terms = size.copy()
     if len(images) > 1:
-        size = np.abs([problem.b, *(image.values for image in images)]).max(axis=0)
-    # A slack row's right side says nothing of the scale: it may be a stand-in for infinity.
-    binding = is_equality | (violation != 0) | (residual == 0)
-    return RowErrors(
-        residual=residual,
-        violation=violation,
-        error=error,
-        relative=scales.relative(error, terms, largest(x)),
-        binding=binding,
-        size=np.where(binding, size, 0.0),
-        terms=terms,
-        product_terms=product_terms,
-    )
+        for image in images:
+            np.maximum(size, np.abs(image.values), out=size)
+    for image in images[1:]:
+        values += image.values
+        product_terms += image.terms
+    np.maximum(terms, product_terms, out=terms)
+    residual = np.subtract(values, problem.b, out=values)
+
+    error = violation = np.abs(residual)
+    binding = is_equality
+    if problem.has_inequalities:
+        violation = np.abs(problem.project_dual(-residual))
+        # Complementarity: a row with a multiplier must hold as an equality.
+        error = np.where(lam != 0, error, violation)
+        # A slack row's right side says nothing of the scale: it may be a stand-in for infinity.
+        binding = is_equality | (violation != 0) | (residual == 0)
+        size = np.where(binding, size, 0.0)
+    relative = scales.relative(error, terms, largest(x))
+    return RowErrors(residual, violation, error, relative, binding, size, terms, product_terms)
 
 
 def column_errors(problem: Problem, scales: Scales, x: Vector, lam: Vector) -> ColumnErrors:
@@ -77,7 +77,9 @@ def column_errors(problem: Problem, scales: Scales, x: Vector, lam: Vector) -> C
             block_error -= block.rounding
 
     size = np.concatenate([block.size for block in blocks])
-    np.maximum(size, CANCELLATION * np.abs(product), out=size)
+    np.abs(product, out=product)
+    product *= CANCELLATION
+    np.maximum(size, product, out=size)
     theta_terms = np.concatenate([block.terms for block in blocks])
     terms = np.maximum(theta_terms, product_terms)
     return ColumnErrors(

@@ -77,6 +77,10 @@ class KKT:
         violated = (rows.relative > tol) & (rows.violation != 0)
         return bool((violated & ~self.rows.homogeneous(largest(x))).any())
 
+    def worst_row(self, x: Vector, lam: Vector) -> float:
+        """A lower bound on the worst residual that needs only Ax."""
+        return _worst(self._rows_at(x, lam).relative)
+
     def residuals(self, x: Vector, lam: Vector) -> Residuals:
         return self.measure(x, lam).residuals
 
@@ -99,9 +103,10 @@ class KKT:
 
     def _measure(self, x: Vector, lam: Vector, rows: RowErrors) -> Measurement:
         columns = column_errors(self.problem, self.columns, x, lam)
-        is_violated = rows.violation != 0
-        violations = np.where(is_violated, rows.relative, 0.0)
-        slacks = np.where(is_violated, 0.0, rows.relative)
+        violations, slacks = rows.relative, np.zeros(self.problem.m)
+        if self.problem.has_inequalities:
+            is_violated = rows.violation != 0
+            violations, slacks = np.where(is_violated, rows.relative, 0.0), np.where(is_violated, 0.0, rows.relative)
         residuals = Residuals(
             primal=max(_worst(violations), self._primal_in_norm(rows)),
             dual=max(_worst(columns.relative), self._dual_in_norm(lam, columns)),
@@ -114,7 +119,7 @@ class KKT:
             return max(block.term.natural_size() for block in self.problem.blocks)
 
         least_share = CANCELLATION if rows.size.any() else FULL_CANCELLATION
-        terms = np.where(rows.binding, rows.terms, 0.0)
+        terms = rows.terms if rows.binding.all() else np.where(rows.binding, rows.terms, 0.0)
         sizes = np.maximum(rows.size, least_share * terms)
         residual = self.rows.relative_norm(rows.violation - self.rows.written_zeros, sizes, terms)
         if self.rows.too_large_to_judge(rows.product_terms, natural_size):
@@ -125,7 +130,7 @@ class KKT:
         def natural_size() -> float:
             return largest(self.columns.per_length(columns.theta_terms))
 
-        has_a_wrong_sign = (self.problem.project_dual(lam) != lam).any()
+        has_a_wrong_sign = not ((self.problem.lam_lower <= lam) & (lam <= self.problem.lam_upper)).all()
         if has_a_wrong_sign:
             return np.inf
         residual = self.columns.relative_norm(columns.error, columns.size, columns.terms)
@@ -148,9 +153,8 @@ class KKT:
     def _duality_gap(self, x: Vector, lam: Vector, rows: RowErrors, columns: ColumnErrors) -> float:
         """A line whose error is only rounding adds nothing, however large its variable."""
         products = np.where(rows.relative == 0, 0.0, lam * rows.residual)
-        gap = abs(products[self._is_equality].sum()) + np.abs(products[~self._is_equality]).sum()
-        has_error = columns.relative != 0
-        gap += abs(columns.residual[has_error] @ x[has_error])
+        gap = abs(products.sum(where=self._is_equality)) + np.abs(products[~self._is_equality]).sum()
+        gap += abs((columns.residual * x).sum(where=columns.relative != 0))
         gap += sum(block.epsilon for block in columns.blocks)
         return float(gap)
 

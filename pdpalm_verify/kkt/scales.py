@@ -43,6 +43,14 @@ INFINITE = 1e19
 
 Selection = slice | np.ndarray
 EVERY_LINE = slice(None)
+BATCH = 12_000  # Lines that are worked on together. An image has millions, whose temporaries would not fit the cache.
+
+
+def _batches(lines: np.ndarray, count: int) -> list[Selection]:
+    """They cover these lines, and all of the `count` if that is less work than picking them out."""
+    if 2 * lines.size > count:
+        return [slice(start, start + BATCH) for start in range(0, count, BATCH)]
+    return [lines[start : start + BATCH] for start in range(0, lines.size, BATCH)]
 
 
 def ratio(error: float, scale: float) -> float:
@@ -131,10 +139,12 @@ class Scales:
         lines = np.flatnonzero(~(errors <= NOISE * terms))  # Of many columns, few have an error. A NaN has one.
         if not lines.size:
             return relative
-        rounding = NOISE * terms[lines] + self._homogeneous_allowance(variable_size, lines)
-        operator_rounding = self._operator_rounding * variable_size * self.lengths[lines]
-        excess = errors[lines] - rounding - operator_rounding
-        relative[lines] = np.where(excess <= 0, 0.0, excess / self.capped(terms, variable_size, lines))
+        cap = SPREAD * self.smallest_datum(variable_size)
+        for batch in _batches(lines, errors.size):
+            rounding = NOISE * terms[batch] + self._homogeneous_allowance(variable_size, batch)
+            operator_rounding = self._operator_rounding * variable_size * self.lengths[batch]
+            excess = errors[batch] - rounding - operator_rounding
+            relative[batch] = np.where(excess <= 0, 0.0, excess / np.minimum(terms[batch], cap * self._divisors[batch]))
         return relative
 
     def _homogeneous_allowance(self, variable_size: float, lines: Selection) -> Vector:
@@ -143,16 +153,19 @@ class Scales:
         allowance = WRITTEN_ZERO_ALLOWANCE * self._constants[lines] + unit_rounding
         return np.where(self.homogeneous(variable_size, lines), allowance, 0.0)
 
-    def capped(self, terms: Vector, variable_size: float, lines: Selection = EVERY_LINE) -> Vector:
+    def capped(self, terms: Vector, variable_size: float) -> Vector:
         """The terms, cut down to where they cannot hide the smallest datum."""
-        return np.minimum(terms[lines], SPREAD * self.smallest_datum(variable_size) * self._divisors[lines])
+        return np.minimum(terms, SPREAD * self.smallest_datum(variable_size) * self._divisors)
 
     def relative_norm(self, errors: Vector, sizes: Vector, terms: Vector) -> float:
         """‖errors less rounding‖ / ‖sizes‖, with the lines as given or with unit lengths, whichever is worse."""
-        lines = np.flatnonzero(errors)
-        excess = np.maximum(errors[lines] - ROUNDING * terms[lines], 0.0)
-        as_given = ratio(norm(excess), norm(sizes))
-        with_unit_lengths = ratio(norm(self.unit_weights[lines] * excess), norm(self.unit_weights * sizes))
+        norms = np.zeros(4)
+        for start in range(0, errors.size, BATCH):
+            batch = slice(start, start + BATCH)
+            excess, weights = np.maximum(errors[batch] - ROUNDING * terms[batch], 0.0), self.unit_weights[batch]
+            parts = excess, sizes[batch], weights * excess, weights * sizes[batch]
+            norms = np.hypot(norms, [norm(part) for part in parts])
+        as_given, with_unit_lengths = ratio(*norms[:2].tolist()), ratio(*norms[2:].tolist())
         return max(as_given, with_unit_lengths)
 
     def too_large_to_judge(self, terms: Vector, natural_size: Callable[[], float]) -> bool:
