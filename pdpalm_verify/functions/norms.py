@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+import scipy.sparse as sp
 from numpy.typing import ArrayLike
 from scipy.linalg.lapack import dgesdd_lwork
 
@@ -14,6 +15,8 @@ from pdpalm_kernels.runtime.compiling import Vector
 from pdpalm_kernels.runtime.routines import Routine, bind, fortran_address
 
 from ..linalg import norm, offsets_of
+from ..linalg.low_rank import LEAST_SIDE, shrunk, singular_values
+from ..linalg.matrices import python_map
 from ..support.inputs import count, flattened, items, nonnegative, weights
 from .base import Coupled
 
@@ -43,6 +46,7 @@ class GroupL2(Coupled):
 
     def __init__(self, groups: Sequence[Any] | np.ndarray, weight: ArrayLike = 1.0) -> None:
         self.members, self.sizes, self._labelled = _members_and_sizes(groups)
+        self._covered = int(self.members.max(initial=-1)) + 1
         self.weight = weights(weight, "weight")
         if self.weight.ndim and self.weight.size != self.sizes.size:
             raise ValueError(f"weight has {self.weight.size} entries, but there are {self.sizes.size} groups")
@@ -54,9 +58,8 @@ class GroupL2(Coupled):
         return [members[start:stop] for start, stop in itertools.pairwise(ends)]
 
     def _require_covered(self, size: int, found: str) -> None:
-        needed = int(self.members.max(initial=-1)) + 1
-        if needed > size or (self._labelled and needed != size):
-            raise ValueError(f"groups cover {needed} coordinates, but {found}")
+        if self._covered > size or (self._labelled and self._covered != size):
+            raise ValueError(f"groups cover {self._covered} coordinates, but {found}")
 
     def check_size(self, size: int) -> None:
         self._require_covered(size, f"A has {size} columns")
@@ -66,8 +69,13 @@ class GroupL2(Coupled):
         return flattened(point, name)
 
     def value(self, x: Vector) -> float:
-        labels = np.repeat(np.arange(self.sizes.size), self.sizes)
-        return float(np.sum(self.weight * np.sqrt(np.bincount(labels, x[self.members] ** 2, self.sizes.size))))
+        return float(np.sum(self.weight * np.sqrt(self._summing @ np.square(x[: self._covered]))))
+
+    @cached_property
+    def _summing(self) -> Any:
+        """The matrix that adds up each group's members."""
+        shape = self.sizes.size, self._covered
+        return sp.csr_array((np.ones(self.members.size), self.members, offsets_of(self.sizes)), shape)
 
     def prox_routine(self, size: int, step: Vector) -> Routine:
         weights = self.weight * np.ones(self.sizes.size)
@@ -147,10 +155,14 @@ class NuclearNorm(Coupled):
     def value(self, x: Vector) -> float:
         if not np.isfinite(x).all():
             return np.nan
-        return self.weight * float(np.linalg.svd(x.reshape(self.shape), compute_uv=False).sum())
+        return self.weight * float(singular_values(x.reshape(self.shape)).sum())
 
     def prox_routine(self, size: int, step: Vector) -> Routine:
         (rows, columns), rank = self.shape, min(self.shape)
+        if (
+            rank >= LEAST_SIDE
+        ):  # In NumPy, whose threads may still be busy from its last product and would slow SciPy's.
+            return python_map(lambda v: shrunk(v.reshape(self.shape), step[0] * self.weight), "prox", size, size)
         space = coupled.SvdSpace(
             dgesdd=fortran_address("dgesdd"),
             matrix=np.empty(size),

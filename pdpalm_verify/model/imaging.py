@@ -1,14 +1,12 @@
 """Ready-made problems whose unknown is an image or a matrix. Each block holds its array raveled."""
 
-import math
-from typing import Any
-
 import numpy as np
-import scipy.sparse as sp
 from numpy.typing import ArrayLike
 
 from ..functions import L1, GroupL2, NuclearNorm, SquaredDistance
+from ..linalg.differences import Differences
 from ..linalg.matrices import Diagonal
+from ..linalg.selection import Selection
 from ..support import inputs
 from .block import Block
 from .problem import Problem
@@ -24,21 +22,12 @@ def total_variation(image: ArrayLike, weight: ArrayLike) -> Problem:
     inputs.require_finite(noisy, "image")
     if weights.ndim and weights.shape != noisy.shape:
         raise ValueError(f"weight must be one number or have the image's shape {noisy.shape}, not {weights.shape}")
-    gradient = _differences(noisy.shape)
+    gradient = Differences(noisy.shape)
     m = gradient.shape[0]
     lengths = GroupL2(np.arange(m).reshape(noisy.ndim, -1).T, weights.ravel() if weights.ndim else weights)
     return Problem(
         [Block(SquaredDistance(noisy.ravel()), gradient), Block(lengths, Diagonal(-np.ones(m)))], np.zeros(m)
     )
-
-
-def _differences(shape: tuple[int, ...]) -> Any:
-    parts = []
-    for axis, length in enumerate(shape):
-        along = sp.diags_array([np.r_[-np.ones(length - 1), 0], np.ones(length - 1)], offsets=[0, 1])
-        before, after = sp.eye_array(math.prod(shape[:axis])), sp.eye_array(math.prod(shape[axis + 1 :]))
-        parts.append(sp.kron(sp.kron(before, along), after, format="csr"))
-    return sp.vstack(parts)
 
 
 def robust_pca(M: ArrayLike, weight: float | None = None) -> Problem:
@@ -64,8 +53,7 @@ def matrix_completion(M: ArrayLike, mask: ArrayLike) -> Problem:
         raise ValueError("mask is true at a masked entry of M; it must be true where M is known")
     inputs.require_finite(np.where(seen, given, 0.0), "M")
     places = np.flatnonzero(seen)
-    selection = sp.csr_array((np.ones(places.size), (np.arange(places.size), places)), (places.size, given.size))
-    return Problem([Block(NuclearNorm(given.shape), selection)], given.ravel()[places])
+    return Problem([Block(NuclearNorm(given.shape), Selection(places, given.size))], given.ravel()[places])
 
 
 def _filled(value: ArrayLike, name: str) -> np.ndarray:
