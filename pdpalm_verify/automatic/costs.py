@@ -10,7 +10,8 @@ import scipy.sparse as sp
 from pdpalm_kernels.runtime.compiling import Vector
 from pdpalm_kernels.runtime.team import Team
 
-from ..linalg.matrices import Dense
+from ..linalg.factoring import affordable_order
+from ..linalg.matrices import Dense, Matrix
 from ..model.problem import Problem
 from .newton import DenseSystem, SparseSystem, System
 from .pieces import Pieces
@@ -81,6 +82,22 @@ def affordable_newton_system(
     most_visits = setup_budget / (ORDERING_VISIT * (1 + entries / ENTRIES_IN_CACHE))
     system = SparseSystem.within(pieces.A_array, pieces.P_array, most_operations, most_visits)
     return None if system is None else NewtonSystem(pieces, system)
+
+
+def can_afford_a_factor(A: Matrix, hessian: Matrix | None, budget: float) -> bool:
+    """Of the Hessian plus AᵀA, as `linalg.factoring.factor` makes it."""
+    budget = max(budget, ALWAYS_AFFORDABLE)
+    m, n = A.shape
+    if not A.stored:
+        return False
+    dense_cost = DENSE_OPERATION * n**2 * (m + n) + m * n
+    if SETUP_ENTRY * A.entries > budget and dense_cost > budget:
+        return False
+    array = A.explicit()
+    if not sp.issparse(array) or isinstance(hessian, Dense):
+        return dense_cost <= budget
+    system = sp.block_array([[hessian.explicit() if hessian else sp.eye_array(n), array.T], [array, None]])
+    return affordable_order(system, budget / SPARSE_OPERATION) is not None
 
 
 def _suits_dense_normal_equations(problem: Problem) -> bool:

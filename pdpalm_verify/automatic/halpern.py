@@ -59,15 +59,24 @@ def _hessian_bound(block: Block) -> Vector:
     return np.asarray(diagonal * largest_eigenvalue(scaled, block.size, accuracy=EIGENVALUE_ACCURACY).upper)
 
 
+def hessian_bounds(problem: Problem) -> Vector:
+    return np.concatenate([_hessian_bound(block) for block in problem.blocks])
+
+
+def bind_primal_step(problem: Problem, resources: Resources, x: Vector, steps: Vector) -> Routine:
+    """The routine (μ, Ax⁺), in place on x. It reads the step sizes from `steps` at every call."""
+    unused_metric = Metric.scalar(0.0, 0)  # `steps` takes its place.
+    parts = []
+    for block, block_x, block_steps in zip(problem.blocks, problem.split(x), problem.split(steps), strict=True):
+        parts.append(Part(block.term, block.matrix, unused_metric, block_x, steps=block_steps))
+    return primal_update(parts, resources, [])
+
+
 def _bind_map(problem: Problem, resources: Resources, x: Vector, lam: Vector, Ax: Vector, steps: Vector) -> Routine:
     """T, in place on x, λ and Ax. It reads the step sizes of x and then λ from `steps` at every call."""
     n, m = problem.n, problem.m
-    unused_metric = Metric.scalar(0.0, 0)  # `steps` takes its place.
-    parts = []
-    for block, block_x, block_steps in zip(problem.blocks, problem.split(x), problem.split(steps[:n]), strict=True):
-        parts.append(Part(block.term, block.matrix, unused_metric, block_x, steps=block_steps))
     dual = explicit_subproblem(dual_signs(problem), steps[n:]).solve
-    primal = primal_update(parts, resources, [])
+    primal = bind_primal_step(problem, resources, x, steps[:n])
     return bind(dual_first_step, primal, dual, problem.b, Ax, np.empty(m), aligned_zeros([m]), lam)
 
 
@@ -83,7 +92,7 @@ class Halpern:
         steps = np.zeros(n + m)
         apply = _bind_map(problem, resources, self.x, self.lam, mapped[n + m :], steps)
         metric = _metric_diagonal(problem, scaling)
-        hessian_bound = np.concatenate([_hessian_bound(block) for block in problem.blocks])
+        hessian_bound = hessian_bounds(problem)
         point = mapped.copy()
         anchor = mapped.copy()
         gauges = np.zeros(GAUGE_COUNT)

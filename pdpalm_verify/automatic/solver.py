@@ -21,6 +21,7 @@ from .stages.halpern_steps import FIRST_TEST, HalpernSteps
 from .stages.interior_steps import InteriorSteps
 from .stages.rays import DirectRaySearch, RaysFromDrift
 from .stages.rescaling import Rescaling
+from .stages.slack_steps import FactoredSteps, SlackSteps
 from .stages.support import SupportPolish, SupportSearch
 from .stages.warm_start import WarmStart
 from .stages.working_sets import WorkingSets
@@ -28,11 +29,12 @@ from .state import Checkpoints, State
 from .timing import EVERY_ROUND, Timer, Timing, doubling_from, once_after
 
 # These run once each. They are quick, and each ends the solve on the problems that it suits.
-OPENING: tuple[type[Stage], ...] = (WarmStart, WorkingSets, SupportSearch)
+OPENING: tuple[type[Stage], ...] = (WarmStart, WorkingSets, SupportSearch, SlackSteps)
 
-# Counts of Halpern steps, both heuristics.
+# Counts of Halpern steps, all heuristics.
 DRIFT_SHOWS = 4 * FIRST_TEST  # Tω − ω only tends to a ray, so the first tests are too early to look for one.
 DRIFT_OVERDUE = 4096  # If it has shown none by now, it may never.
+HALPERN_IS_SLOW = 2048  # A well-conditioned problem is usually solved by now.
 
 # Then this round repeats until the driver stops it. Its clock is the count of Halpern steps. A stage whose waits
 # double is tried only about log₂ of that count times, so it costs little where it does not help.
@@ -43,6 +45,7 @@ ROUND: tuple[tuple[type[Stage], Timing], ...] = (
     (DirectRaySearch, once_after(DRIFT_OVERDUE)),
     (Rescaling, doubling_from(DRIFT_SHOWS)),
     (InteriorSteps, doubling_from(FIRST_TEST)),
+    (FactoredSteps, doubling_from(HALPERN_IS_SLOW)),
 )
 
 
@@ -74,7 +77,7 @@ class DefaultSolver:
     )  # What `verify` draws.
 
     def resources_for(self, problem: Problem, deadline: float) -> Resources:
-        entries = 0
+        entries = problem.m  # The dual step's work.
         for block in problem.blocks:
             if isinstance(block.matrix, Dense):
                 entries += block.matrix.entries // DENSE_ENTRIES_AS_ONE

@@ -1,0 +1,30 @@
+"""The map in plain NumPy, at a fixed penalty. The audit proves it, and tests hold the fast forms to it."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .schedules import RELAXATION
+
+
+@dataclass
+class PlainSlackSteps:
+    """A main block and then a slack block, on equality rows. The fast maps take the slack's matrix to be dI."""
+
+    is_linearized: bool
+    penalty: float = 1.0
+    relaxation: float = RELAXATION
+
+    def step(self, problem: Any, x: Any, lam: Any) -> tuple[Any, Any]:
+        (main, slack), (u, _), s = problem.blocks, problem.split(x), self.penalty
+        A, D = main.A, slack.A
+        z = slack.argmin(D.T @ (lam - s * (A @ u - problem.b)), s * D.T @ D)
+        new_lam = lam - s * (A @ u + D @ z - problem.b)
+        g = A.T @ (2 * new_lam - lam)
+        if self.is_linearized:
+            t = 1 / (s * np.linalg.norm(A, 2) ** 2)
+            new_u = main.prox(u + t * g, t)
+        else:
+            new_u = main.argmin(g + s * A.T @ (A @ u), s * A.T @ A)
+        return np.concatenate([u + self.relaxation * (new_u - u), z]), lam + self.relaxation * (new_lam - lam)
