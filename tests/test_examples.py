@@ -21,7 +21,9 @@ def support_vectors_match(names):
 
 CHECKS = {
     "compressed_sensing": lambda names: names["error"] < 1e-7,
-    "fourier_sampling": lambda names: names["error"] < 0.02,
+    "fourier_sampling": lambda names: names["error"] < 1e-6,
+    "matrix_completion": lambda names: names["error"] < 1e-6,
+    "total_variation": lambda names: names["error"] < 0.2,
     "lasso_path": lambda names: names["order"][:4] == ["bmi", "s5", "bp", "s3"],
     "robust_pca": lambda names: names["error"] < 0.02,
     "linear_svm": support_vectors_match,

@@ -70,10 +70,11 @@ def race(request, benchmark, board):
     """
     starts = request.config.stash.setdefault(STARTS, {})
 
-    def enter(group, case, solver, run, accurate, settings=(None,), give_up_after=30.0):
+    def enter(group, case, solver, run, accurate, settings=(None,), give_up_after=30.0, start=None):
         ways = run if isinstance(run, list) else [run]
+        start = starts.get((group, solver), 0) if start is None else start % len(settings)
         with warnings.catch_warnings(action="ignore"):
-            attempts = [climb(way, settings, starts.get((group, solver), 0), accurate, give_up_after) for way in ways]
+            attempts = [climb(way, settings, start, accurate, give_up_after) for way in ways]
             if len(ways) > 1:  # The first run of each may have compiled.
                 attempts = [attempt(a.run, a.setting, accurate) if a.solved else a for a in attempts]
             best = min(attempts, key=lambda a: (not a.solved, a.seconds))

@@ -21,7 +21,7 @@ LEAST_ROUNDS = 3
 SHIFT = 0.01  # Seconds, in the shifted geometric mean.
 PEERS = (
     *("celer", "clarabel", "highspy", "ortools", "osqp", "piqp"),
-    *("pyproximal", "qdldl", "scikit-learn", "scs", "skglm", "spgl1"),
+    *("pyproximal", "pyrpca", "qdldl", "scikit-image", "scikit-learn", "scs", "skglm", "spgl1"),
 )
 BLAS_SETTINGS = ("OPENBLAS_CORETYPE", "OPENBLAS_L2_SIZE")
 
@@ -106,6 +106,9 @@ class Scoreboard:
 
     def record(self, group, case, solver, seconds, solved):
         self._row(group, case)["times"][solver] = {"seconds": seconds, "solved": solved}
+
+    def seconds(self, group, case):
+        return self._row(group, case)["times"][OURS]["seconds"]
 
     def note(self, group, case, text):
         row = self._row(group, case)
