@@ -4,7 +4,7 @@ import importlib
 import sys
 from typing import Any
 
-from . import functions, methods
+from . import functions, methods, operators
 from .methods import *
 from .methods.user import MethodError
 from .model.accepts import Accepts
@@ -35,6 +35,7 @@ __all__ = [
     "load_result",
     "map_parameters",
     "matrix_completion",
+    "operators",
     "prove",
     "read_problem",
     "robust_pca",

@@ -2,8 +2,11 @@
 
 import numpy as np
 
+from pdpalm_kernels.prox.separable import WEIGHT
+
 from ...linalg import norm
-from ...linalg.matrices import Matrix, Transposed
+from ...linalg.matrices import Lines, Matrix, Transposed
+from ...model.block import Block
 from ..costs import can_afford_a_factor
 from ..state import State
 from .form import SlackForm
@@ -38,11 +41,16 @@ def structured_map(state: State, form: SlackForm) -> Map | None:
 def linearized_map(state: State, form: SlackForm) -> Map | None:
     blocks = [member.block for member in form.mains]
     gains_something = form.slacks or any(is_nuclear_norm(block.term) for block in blocks)
-    if not (
-        gains_something and all(block.term.hessian is None and _is_evenly_scaled(block.matrix) for block in blocks)
-    ):
+    if not (gains_something and all(map(_suits_one_step_length, blocks))):
         return None
     return GeneralMap(form, [Linearized(member, state.resources.team) for member in form.mains], state.x, state.lam)
+
+
+def _suits_one_step_length(block: Block) -> bool:
+    """Halpern steps are better for a Hessian, for uneven lines, and for a sparse x, whose columns they can skip."""
+    term = block.term
+    may_skip = isinstance(block.matrix, Lines) and term.table is not None and term.table[WEIGHT].any()
+    return term.hessian is None and not may_skip and _is_evenly_scaled(block.matrix)
 
 
 def factored_map(state: State, form: SlackForm, steps: int) -> Map | None:
@@ -60,6 +68,8 @@ def factored_map(state: State, form: SlackForm, steps: int) -> Map | None:
 
 
 def _is_evenly_scaled(A: Matrix, rows_only: bool = False) -> bool:
+    if not A.stored:  # No stage can scale its lines, and their lengths are only estimates.
+        return True
     lengths = [squares[squares > 0] for squares in (A.squares[:1] if rows_only else A.squares)]
     return all(not part.size or part.max() <= MOST_SPREAD * part.min() for part in lengths)
 
