@@ -16,7 +16,7 @@ from numpy.typing import ArrayLike
 from .linalg import structured
 from .linalg.convolution import BOUNDARIES, Rule, convolution_matrix
 from .linalg.differences import differences_along
-from .linalg.matrices import Diagonal, Matrix, MatrixOperator, Sparse
+from .linalg.matrices import Diagonal, Matrix, MatrixOperator
 from .linalg.reading import as_matrix
 from .linalg.selection import Selection
 from .linalg.transforms import Cosine
@@ -45,7 +45,11 @@ class _Operator(MatrixOperator):
         return self.dot(x) if _is_real_number(x) else super().__rmul__(x)
 
     def __truediv__(self, x: Any) -> Any:
-        return self.dot(1 / inputs.number(x, "the divisor")) if _is_real_number(x) else super().__truediv__(x)
+        if not _is_real_number(x):
+            return super().__truediv__(x)
+        if (divisor := inputs.number(x, "the divisor")) == 0:
+            raise ValueError("the divisor is 0")
+        return self.dot(1 / divisor)
 
     def __neg__(self) -> "_Operator":
         return _Operator(-self.matrix)
@@ -124,7 +128,7 @@ def mask(keep: ArrayLike, shape: _Shape | None = None) -> _Operator:
     array = inputs.real_array(keep, "keep")
     grid = None if shape is None else _whole_numbers(shape, "shape", 1)
     if array.dtype == bool and array.ndim and array.size:
-        if grid not in (None, array.shape, (array.size,)) and array.shape != (math.prod(grid or ()),):
+        if grid is not None and grid not in (array.shape, (array.size,)) and array.shape != (math.prod(grid),):
             raise ValueError(f"keep has shape {array.shape}, but shape is {grid}")
         return _Operator(Selection(np.flatnonzero(array), array.size))
     if array.ndim != 1 or (array.size and array.dtype.kind not in "iu"):
@@ -145,8 +149,7 @@ def identity(shape: _Shape) -> _Operator:
 
 def zeros(rows: int, columns: int) -> _Operator:
     """A block of zeros, for a stack."""
-    shape = inputs.count(rows, "rows", 1), inputs.count(columns, "columns", 1)
-    return _Operator(Sparse.adopting(sp.csc_array(shape)))
+    return _Operator(structured.zeros(inputs.count(rows, "rows", 1), inputs.count(columns, "columns", 1)))
 
 
 def dct(shape: _Shape, *, axes: _Shape | None = None) -> _Operator:

@@ -355,7 +355,7 @@ class Operator(Matrix):
         self.operator, self.name = operator, name
         self.shape = (int(operator.shape[0]), int(operator.shape[1]))
         self.entries = self.ENTRIES_PER_LINE * sum(self.shape)
-        precision = np.float32 if operator.dtype == np.float32 else np.float64
+        precision = np.float32 if operator.dtype in (np.float32, np.complex64) else np.float64
         self.rounding = OPERATOR_EPSILONS * float(np.finfo(precision).eps)
 
     def forward(self) -> Routine:

@@ -1,5 +1,6 @@
 """Checks a caller's matrix and picks its representation."""
 
+import copy
 from typing import Any
 
 import numpy as np
@@ -22,6 +23,19 @@ def as_matrix(value: Any, name: str) -> Matrix:
         return value
     if isinstance(value, MatrixOperator):
         return value.matrix
+    matrix = _as_it_is(value, name)
+    if matrix.stored or not type(value).__module__.startswith("pylops."):
+        return matrix
+    from .pylops_forms import compiled_form  # Late, as most solves never need it.
+
+    if (form := compiled_form(value, lambda member: _as_it_is(member, name))) is None:
+        return matrix
+    form = copy.copy(form)
+    form.matrix_free = True  # Even for a MatrixMult, the caller's A stays a LinearOperator.
+    return form
+
+
+def _as_it_is(value: Any, name: str) -> Matrix:
     if hasattr(value, "matvec"):
         return _checked_operator(value, name)
     array: Any = value if sp.issparse(value) else inputs.real_array(value, name)
@@ -67,10 +81,12 @@ def _is_diagonal(matrix: Lines) -> bool:
 
 def _checked_operator(value: Any, name: str) -> Operator:
     operator = Operator(aslinearoperator(value), name)
-    inputs.require_real(operator.operator.dtype, name)
     generator = np.random.default_rng(0)
     y, x = (generator.standard_normal(size) for size in operator.shape)
     try:
+        # By its products, since a filter that is written as Fᴴ·W·F with a real FFT is real, whatever its dtype says.
+        if operator.operator.dtype.kind not in "biuf":
+            inputs.require_real(np.result_type(operator.operator.matvec(x), operator.operator.rmatvec(y)), name)
         image, back = operator.dot(x), operator.tdot(y)
     except NotImplementedError:
         raise ValueError(f"{name} is a LinearOperator without rmatvec, and Aᵀ is needed") from None

@@ -11,12 +11,15 @@ from pdpalm_kernels.runtime.compiling import Vector
 from pdpalm_kernels.runtime.routines import Routine
 
 from .bases import Spectrum
+from .differences import AxisDifferences, differences_along
 from .matrices import (
     SPREAD_ROUNDING,
     Diagonal,
     Matrix,
     MatrixOperator,
+    Scaled,
     SideBySide,
+    Sparse,
     composed,
     probed_squares,
     weighted_sum,
@@ -137,10 +140,30 @@ def product(left: Matrix, right: Matrix) -> Matrix:
     return Product(left, right)
 
 
+def zeros(rows: int, columns: int) -> Matrix:
+    return Sparse.adopting(sp.csc_array((rows, columns)))
+
+
 def side_by_side(parts: Sequence[Matrix]) -> Matrix:
     return parts[0] if len(parts) == 1 else SideBySide(parts)
 
 
 def on_top(parts: Sequence[Matrix]) -> Matrix:
     """The parts one above another."""
-    return side_by_side([part.transposed() for part in parts]).transposed()
+    return _joined_differences(parts) or side_by_side([part.transposed() for part in parts]).transposed()
+
+
+def _joined_differences(parts: Sequence[Matrix]) -> Matrix | None:
+    """If the parts are the same multiple of differences on one grid, a single pass serves them all."""
+    axes: list[int] = []
+    kinds = set()
+    for part in parts:
+        factor, matrix = (part.factor, part.matrix) if isinstance(part, Scaled) else (1.0, part)
+        if not isinstance(matrix, AxisDifferences):
+            return None
+        axes += matrix.axes
+        kinds.add((matrix.grid, matrix.periodic, factor * matrix.scale))
+    if len(kinds) > 1:
+        return None
+    grid, periodic, factor = kinds.pop()
+    return differences_along(grid, axes, periodic).times(factor)

@@ -15,6 +15,7 @@ from pdpalm_kernels.runtime.routines import Routine, bind, run
 from ...automatic.columns import TILE, team_adjoint
 from ...linalg import offsets_of
 from ...linalg.matrices import LONGEST_UNPADDED, Dense, compressed, python_map
+from . import operators
 from .bench import LANES, Bench
 from .ledger import UNIT_ROUNDOFF, rounding
 
@@ -219,4 +220,5 @@ CHECKS = (
     sums_with_terms,
     magnitude_ranges,
     compensated_sums,
+    *operators.CHECKS,
 )
