@@ -85,7 +85,7 @@ def grid_differences(bench: Bench) -> None:
     for periodic in (0, 1):
         grid_record = differences.Grid(size, strides, size // 2 * strides, periodic)
         plain = _differences((long, 2), "periodic" if periodic else "reflect")[:size]
-        weighted = SCALE * (plain > 0) + 0.25 * (plain < 0)
+        weighted = SCALE * plain.maximum(0) - 0.25 * plain.minimum(0)
         for kernel, array in ((differences.differences, weighted), (differences.transposed_differences, weighted.T)):
             v, out = bench.normal(size), bench.blank(size)
             bind(kernel, grid_record, SCALE, 0.25)(v, out)
@@ -96,8 +96,8 @@ def selections(bench: Bench) -> None:
     """Masks, with indices that repeat"""
     n, indices = 3001, bench.random.integers(3001, size=2003)
     A, array = operators.mask(indices, n), sp.eye_array(n, format="csr")[indices]
-    _check_products(bench, "a multiple of a mask", (SCALE * A).matrix, SCALE * array, 8)
-    _check_sums(bench, (SCALE * A).matrix, SCALE * array, 8)
+    _check_products(bench, "a multiple of a mask", A.matrix.times(SCALE), SCALE * array, 8)
+    _check_sums(bench, A.matrix.times(SCALE), SCALE * array, 8)
     for kernel, expected in ((selection.gather, array), (selection.scatter, array.T)):
         v, out = bench.normal(expected.shape[1]), bench.blank(expected.shape[0])
         bind(kernel, indices.view(np.uint64), n, SCALE)(v, out)
@@ -127,6 +127,10 @@ def convolutions(bench: Bench) -> None:
     bench.ran(convolution.convolve, convolution.transposed_convolve)
 
 
+def _gram(array: Any, v: np.ndarray) -> Any:
+    return array.T @ (array @ v)
+
+
 def fast_solves(bench: Bench) -> None:
     """Solves with δI + βAᵀA by transforms, on enough points for their threads"""
     rows = 331
@@ -145,7 +149,7 @@ def fast_solves(bench: Bench) -> None:
     for boundary, kernel in (("reflect", symmetric), ("periodic", bench.normal(2, 3))):
         parts = [operators.convolution(kernel, grid, boundary=boundary), operators.differences(grid, boundary=boundary)]
         array = sp.vstack([_convolution(kernel, grid, boundary), SCALE * _differences(grid, boundary)], format="csr")
-        cases.append((operators.vstack([parts[0], SCALE * parts[1]]), lambda v, array=array: array.T @ (array @ v)))
+        cases.append((operators.vstack([parts[0], SCALE * parts[1]]), functools.partial(_gram, array)))
     for A, gram in cases:
         solve, v, out = factor(shift * sp.eye_array(n), beta, A.matrix), bench.normal(n), bench.blank(n)
         bench.took("a fast solve", A.matrix.gram_spectrum() and solve)
