@@ -16,7 +16,7 @@ from ..runtime.compiling import Indices, Table, Vector, inlined, kernel
 from ..runtime.declaring import Address, declare
 from ..runtime.intrinsics import call
 from ..runtime.vectors import add_multiple, copy, dot, fill
-from .restricted import BACKTRACK_FACTOR, BACKTRACKS, RIDGE
+from .restricted import BACKTRACK_FACTOR, BACKTRACKS, MOST_REPEATS, REPEAT_WORK, RIDGE
 
 MOST_ROUNDS = 8  # Of descent and Newton steps, before the caller looks at the other groups again.
 MOST_SWEEPS = 8  # In one round.
@@ -307,8 +307,8 @@ def follow(state: Grouped, length: float, y: Vector, direction: Vector) -> float
 
 
 @kernel
-def _search(state: Grouped, normal: Address, y: Vector, g: Vector) -> None:
-    """Backtracks until the objective falls. One of the lengths is that at which the first group stops."""
+def _search(state: Grouped, normal: Address, y: Vector, g: Vector) -> bool:
+    """Backtracks until the objective falls, also to where the first group stops. Returns whether any was stopped."""
     first_stop = 1.0
     for k in range(state.weights.size):
         first, last = state.starts[k], state.starts[k + 1]
@@ -322,10 +322,11 @@ def _search(state: Grouped, normal: Address, y: Vector, g: Vector) -> None:
         if dot(g, state.move) - rise >= dot(state.move, state.bent) / 2:
             add_multiple(1.0, state.move, y)
             add_multiple(-1.0, state.bent, g)
-            return
+            return first_stop < 1 and first_stop <= length
         shorter = BACKTRACK_FACTOR * length
         takes_the_stop = first_stop < length and (shorter < first_stop or attempt + 1 == BACKTRACKS)
         length = first_stop if takes_the_stop else shorter
+    return False
 
 
 @kernel
@@ -336,10 +337,15 @@ def minimize(state: Grouped, descent: Address, newton: Address, normal: Address,
     for _ in range(MOST_ROUNDS):
         call(descent, y, g)
         worst = survey(state, y, g)
-        if worst > state.goal:
+        # Small systems are cheap enough to solve again each time groups drop out.
+        for _ in range(1 + min(MOST_REPEATS, REPEAT_WORK // y.size // y.size // y.size)):
+            if worst <= state.goal:
+                return worst
             call(newton, state.pull, state.direction)
-            _search(state, normal, y, g)
+            stopped = _search(state, normal, y, g)
             worst = survey(state, y, g)
+            if not stopped:
+                break
         if worst <= state.goal:
             break
     return worst

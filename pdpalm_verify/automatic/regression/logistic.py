@@ -19,6 +19,7 @@ MOST_STEPS = 4  # Before the caller looks at the other columns again.
 FORCING = 0.05  # A model is minimized only until its error has fallen to this share.
 # S is renewed once the curvatures have changed by this share of their sum. With dense columns it costs a Gram matrix.
 DENSE_DRIFT, SPARSE_DRIFT = 0.15, 0.01
+SLOW = 0.4  # It is also renewed after a step that left this share of the error, since a few rows may be to blame.
 LEAST_CURVATURE = 1e-12  # Of the largest. The gathered columns are divided by S, so it must not vanish.
 # The line search halves its length so often at most, and asks for this share of the promised decrease.
 MOST_HALVINGS, SUFFICIENT_DECREASE = 40, 0.1
@@ -49,17 +50,17 @@ class LogisticLoss(Fit):
         return max(share / self.lam.size**0.5, ROUNDING) * norm(self.lam) / self.gain
 
     def minimize(self, working: WorkingSet, goal: float) -> float:
-        columns, error = working.columns, np.inf
-        for step in range(MOST_STEPS + 1):
-            if step < MOST_STEPS:
-                self._renew_scales(working)
-            g = columns.tdot(self.lam / self.row_scales)
-            error = working.restriction(1.0, goal).error(working.y, g)
-            if error <= goal or step == MOST_STEPS:
+        self._renew_scales(working)
+        g, error = self._gradient_and_error(working)
+        for _ in range(MOST_STEPS):
+            if error <= goal:
                 break
-            proposal = working.y.copy()
+            proposal, last_error = working.y.copy(), error
             working.restriction(1.0, max(goal / 2, FORCING * error)).minimize(proposal, g.copy())
             self._search(working, proposal, g)
+            g, error = self._gradient_and_error(working)
+            if error > goal and self._renew_scales(working, always=error > SLOW * last_error):
+                g, error = self._gradient_and_error(working)
         return error
 
     def v(self, working: WorkingSet) -> Vector:
@@ -80,12 +81,19 @@ class LogisticLoss(Fit):
         self.row_scales = np.sqrt(curvatures) * np.abs(self._slopes)
         self.gain = norm(self.row_scales) / curvatures.size**0.5
 
-    def _renew_scales(self, working: WorkingSet) -> None:
+    def _renew_scales(self, working: WorkingSet, *, always: bool = False) -> bool:
+        """Returns whether it did."""
         curvatures = self._curvatures()
         drift = DENSE_DRIFT if isinstance(working.columns, Gathered) else SPARSE_DRIFT
-        if np.abs(curvatures - self._model_curvatures).sum() > drift * curvatures.sum():
-            self._set_scales(curvatures)
-            working.columns.rescale(self.row_scales)
+        if not always and np.abs(curvatures - self._model_curvatures).sum() <= drift * curvatures.sum():
+            return False
+        self._set_scales(curvatures)
+        working.columns.rescale(self.row_scales)
+        return True
+
+    def _gradient_and_error(self, working: WorkingSet) -> tuple[Vector, float]:
+        g = working.columns.tdot(self.lam / self.row_scales)
+        return g, working.restriction(1.0, 0.0).error(working.y, g)
 
     def _search(self, working: WorkingSet, proposal: Vector, g: Vector) -> None:
         """Near a solution, the objective's changes are all rounding. So only f's rise above its tangent is used."""

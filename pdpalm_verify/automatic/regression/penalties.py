@@ -1,6 +1,7 @@
 """What a fit and the rounds need of a penalty."""
 
 from abc import ABC, abstractmethod
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -8,6 +9,7 @@ import numpy as np
 from pdpalm_kernels.runtime.compiling import Indices, Vector
 from pdpalm_kernels.runtime.team import Team
 
+from ...linalg import norm
 from ...linalg.matrices import Dense, Sparse
 from ..columns import Gathered, SparseColumns
 from ..screening import Screened
@@ -100,8 +102,16 @@ class WorkingSet(ABC):
         """Cy."""
         return self.columns.dot(self.y) if self.y.size else np.zeros(self.A.shape[0])
 
-    def overshoot(self, groups: Indices | slice = slice(None)) -> float:
-        """The largest ‖Aₖᵀλ‖ over its weight, at the λ last screened, among those of these groups that have one."""
-        screen, weights = self.screened.state, self.weights[groups]
-        excess = -screen.margins[groups] * screen.lengths[groups]
-        return 1 + float((excess[weights > 0] / weights[weights > 0]).max(initial=-1.0))
+    def overshoot(self) -> float:
+        """The largest ‖Aₖᵀλ‖ over its group's weight, at the λ last screened. If it is below 1, only a bound on that."""
+        return 1 - float((self.screened.state.margins * self._reaches).min(initial=1.0, where=self._reaches > 0))
+
+    def weight_bound(self, lam: Vector) -> float:
+        """A bound on the overshoot at this λ."""
+        return norm(lam) * float(self._reaches.max())
+
+    @cached_property
+    def _reaches(self) -> Vector:
+        """Each group's length over its weight, or 0 if it has none."""
+        lengths = self.screened.state.lengths
+        return np.divide(lengths, self.weights, out=np.zeros(lengths.size), where=self.weights > 0)

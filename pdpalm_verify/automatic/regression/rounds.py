@@ -42,6 +42,7 @@ SMALLEST_SPARSE_BATCH = 100
 SUPPORT_PER_LATE_ENTRANT = 8
 
 PATIENCE = 12  # Rounds with no new group and no halving of the error.
+MOST_ROUNDS = 500  # Far more than a solve takes. Under a ball the objective changes, so groups could come and go forever.
 
 
 class Regression:
@@ -82,7 +83,9 @@ class Regression:
         relative_goal = TOLERANCE_SHARE * tol
         error_to_halve = np.inf
         stalled_rounds = 0
-        while stalled_rounds < PATIENCE and not fit.is_hopeless():
+        for _ in range(MOST_ROUNDS):
+            if stalled_rounds == PATIENCE or fit.is_hopeless():
+                return
             goal = fit.goal(relative_goal)
             violators, violations = self._violators(goal)
             converged = not violators.size and error <= goal
