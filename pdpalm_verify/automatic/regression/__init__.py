@@ -10,9 +10,9 @@ Any fit goes with any penalty, because each fit reduces its work to problems of 
 
 and each penalty solves those.
 
-    rounds.py                            recognizes the form, and decides which columns enter the working set
-    fits.py, ball.py, logistic.py        a squared distance, a noise ball and the logistic loss
-    penalties.py, separable.py, groups.py    the working set under a separable θ, and under a sum of groups' norms
+    rounds.py                              recognize the form, and decide which columns enter the working set
+    fits.py, ball.py, logistic.py          a squared distance, a noise ball (with continuation.py), the logistic loss
+    penalties.py, separable.py, groups.py  the working set under a separable θ, and under a sum of groups' norms
 
 The constants are heuristics. They decide how soon a point is found, and never whether it is called optimal.
 """

@@ -48,8 +48,11 @@ class Fit(ABC):
     @abstractmethod
     def v(self, working: WorkingSet) -> Vector: ...
 
-    def is_hopeless(self) -> bool:
-        """Whether the problem seems to be infeasible."""
+    def gives_up(self) -> bool:
+        return False
+
+    def is_astray(self) -> bool:
+        """Whether the point is too far from feasible to go on from. λ may then have run off along a Farkas ray."""
         return False
 
 

@@ -9,7 +9,7 @@ from pdpalm_kernels.runtime.team import Team
 from pdpalm_kernels.steps import grouped, restricted
 
 from ...functions import GroupL2
-from ...linalg import offsets_of
+from ...linalg import norm, offsets_of
 from ...linalg.matrices import Dense, Sparse, composed
 from ...model.block import Block
 from ..columns import SparseColumns, padded
@@ -49,6 +49,7 @@ class GroupSet(WorkingSet):
         self._sizes = np.diff(self._groups.starts)
         self.weights = self._groups.weights
         self.screened = Screened(self.A, self._groups, team)
+        self._typical_scale = norm(row_scales) / row_scales.size**0.5
         self._starts = np.zeros(1, dtype=np.int64)  # Of each chosen group among the gathered columns.
         self.is_ill_conditioned = False  # Once a minimization has missed its goal.
 
@@ -77,6 +78,14 @@ class GroupSet(WorkingSet):
 
     def value(self, y: Vector) -> float:
         return float(self.weights[self.chosen] @ np.sqrt(self._group_sums(y**2)))
+
+    def freedom(self, weight: float) -> float:
+        """A group's length counts in full, and its direction as far as the fit is stiffer there than the penalty."""
+        support = self.support()
+        groups = self.chosen[support]
+        stiffness = (self._typical_scale * self.screened.state.lengths[groups]) ** 2 / self._sizes[groups]
+        bends = weight * self.weights[groups] / np.sqrt(self._group_sums(self.y**2)[support])
+        return support.size + float(np.nansum((self._sizes[groups] - 1) * stiffness / (stiffness + bends)))
 
     def restriction(self, weight: float, goal: float) -> Restriction:
         return _Restriction(self, self._starts, weight * self.weights[self.chosen], goal)

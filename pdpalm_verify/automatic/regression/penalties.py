@@ -87,6 +87,10 @@ class WorkingSet(ABC):
         """θ, for a y on the gathered columns."""
 
     @abstractmethod
+    def freedom(self, weight: float) -> float:
+        """About how many dimensions of the residual y fits, under weight·θ."""
+
+    @abstractmethod
     def restriction(self, weight: float, goal: float) -> Restriction: ...
 
     def is_too_large(self) -> bool:
@@ -103,7 +107,7 @@ class WorkingSet(ABC):
         return self.columns.dot(self.y) if self.y.size else np.zeros(self.A.shape[0])
 
     def overshoot(self) -> float:
-        """The largest ‖Aₖᵀλ‖ over its group's weight, at the λ last screened. If it is below 1, only a bound on that."""
+        """The largest ‖Aₖᵀλ‖ over its group's weight, at the λ last screened. Below 1 it is only a bound."""
         return 1 - float((self.screened.state.margins * self._reaches).min(initial=1.0, where=self._reaches > 0))
 
     def weight_bound(self, lam: Vector) -> float:

@@ -42,7 +42,8 @@ SMALLEST_SPARSE_BATCH = 100
 SUPPORT_PER_LATE_ENTRANT = 8
 
 PATIENCE = 12  # Rounds with no new group and no halving of the error.
-MOST_ROUNDS = 500  # Far more than a solve takes. Under a ball the objective changes, so groups could come and go forever.
+# Far more rounds than a solve takes. Under a ball the objective changes, so groups could come and go forever.
+MOST_ROUNDS = 500
 
 
 class Regression:
@@ -84,7 +85,7 @@ class Regression:
         error_to_halve = np.inf
         stalled_rounds = 0
         for _ in range(MOST_ROUNDS):
-            if stalled_rounds == PATIENCE or fit.is_hopeless():
+            if stalled_rounds == PATIENCE or fit.gives_up():
                 return
             goal = fit.goal(relative_goal)
             violators, violations = self._violators(goal)

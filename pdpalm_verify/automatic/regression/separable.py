@@ -58,8 +58,15 @@ class SeparableSet(WorkingSet):
     def value(self, y: Vector) -> float:
         return float(self.weights[self.chosen] @ np.abs(y) + self._table[CURVATURE, self.chosen] @ y**2 / 2)
 
+    def freedom(self, weight: float) -> float:
+        return int(np.count_nonzero(self.y))
+
+    def table(self) -> Table:
+        """Of the gathered columns."""
+        return np.take(self._table, self.chosen, axis=1)
+
     def restriction(self, weight: float, goal: float) -> Restriction:
-        table = np.take(self._table, self.chosen, axis=1)
+        table = self.table()
         if weight != 1:
             table[[CURVATURE, WEIGHT]] *= weight
         return _Restriction(self.columns, table, goal)

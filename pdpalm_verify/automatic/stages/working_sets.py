@@ -9,7 +9,7 @@ from .base import Stage
 
 
 class WorkingSets(Stage):
-    """If the rounds stall, Halpern steps go on from their last point."""
+    """If the rounds stall, Halpern steps go on from their last point, unless that is of no use."""
 
     def run(self) -> Checkpoints:
         state = self.state
@@ -21,7 +21,7 @@ class WorkingSets(Stage):
         for should_pass in regression.rounds(state.x, state.request.tol):
             state.x, state.lam = regression.point()
             yield state.checkpoint(state.x, state.lam, steps=1, test=should_pass)
-        if regression.fit.is_hopeless():  # Then λ has run off along what may be a ray, and is no place to go on from.
+        if regression.fit.is_astray():
             drift = Point(np.zeros(state.problem.n), regression.fit.lam)
             state.x, state.lam = start
             yield from seek_rays_near(state, start, [drift])

@@ -9,7 +9,7 @@ from pdpalm_kernels.runtime.routines import bind
 from pdpalm_kernels.steps import restricted
 
 from ...linalg.matrices import compressed, python_map
-from . import tables
+from . import groups, tables
 from .bench import SIDES, Bench
 from .factorizations import SOLVE_SUMS
 from .ledger import SHARP, rounding
@@ -194,4 +194,4 @@ def newton_steps(bench: Bench) -> None:
     bench.at_most("with descent, the goal is met", np.array([worst, ws.worst(y)]), TIGHT, allowance, ws.worst(ws.start))
 
 
-CHECKS = (newton_directions, newton_steps)
+CHECKS = (newton_directions, newton_steps, *groups.CHECKS)

@@ -9,7 +9,7 @@ from pdpalm_kernels.runtime.routines import run
 from pdpalm_kernels.steps import screening, sweep
 
 from ...automatic.columns import SHARED_WORK, TILE
-from ...automatic.screening import FULL_PRODUCT_SHARE, Screened
+from ...automatic.screening import FULL_PRODUCT_SHARE, Groups, Screened
 from ...linalg.matrices import Dense, Sparse, compressed
 from . import tables
 from .bench import LANES, Bench
@@ -116,4 +116,38 @@ def screenings(bench: Bench) -> None:
     bench.ran(screening.read_sparse_columns)
 
 
-CHECKS = (dense_sweeps, sparse_sweeps, screenings)
+def _check_group_screening(bench: Bench, matrix: Any, A: Any) -> None:
+    (m, n), members = A.shape, bench.random.permutation(A.shape[1])
+    starts = np.flatnonzero(np.r_[True, bench.chance(0.3, n - 1), True])
+    labels = np.empty(n, dtype=np.int64)
+    labels[members] = np.repeat(np.arange(starts.size - 1), np.diff(starts))
+
+    def group_norms(values: Vector) -> Vector:
+        return np.sqrt(np.bincount(labels, values**2))
+
+    lengths, weights = group_norms(_lengths(A)), 3 * bench.positive(starts.size - 1)
+    screened, unit = Screened(matrix, Groups(starts, members, weights), bench.team), _lengths(A).mean()
+    lam, before = np.zeros((2, m))
+    expected, slept = np.zeros(weights.size), 0
+    for move in (0.0, 0.3 * m**0.5, *MOVES):
+        lam = _moved(bench, lam, move / unit)
+        left, exact = expected - np.linalg.norm(lam - before), (weights - group_norms(A.T @ lam)) / lengths
+        asleep = left > 0
+        if isinstance(matrix, Dense) and np.mean(~asleep) > FULL_PRODUCT_SHARE:
+            asleep[:] = False
+        margins, allowance = screened.margins(lam), rounding(m, np.linalg.norm(lam) + weights / lengths)
+        bench.close("the groups' margins", margins, np.where(asleep, left, exact), allowance)
+        bench.at_most("no group's margin is too wide", margins, exact, allowance, exact.std())
+        expected, before, slept = margins.copy(), lam, slept + asleep.sum()
+    bench.took("groups left unread", slept > weights.size)
+
+
+def group_screenings(bench: Bench) -> None:
+    """Screening scattered groups of dense and of sparse columns"""
+    array, A = bench.normal(1201, 150).T, bench.sparse(2000, 5003, 5)
+    _check_group_screening(bench, -Dense(array), -array)
+    _check_group_screening(bench, Sparse(A), A)
+    bench.ran(screening.list_members, screening.read_columns, screening.read_sparse_columns)
+
+
+CHECKS = (dense_sweeps, sparse_sweeps, screenings, group_screenings)

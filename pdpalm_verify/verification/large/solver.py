@@ -8,11 +8,12 @@ from numpy.linalg import norm
 
 from pdpalm_kernels.linalg import gram, ldl
 from pdpalm_kernels.runtime import team
-from pdpalm_kernels.steps import restricted, subproblems
+from pdpalm_kernels.steps import ball, grouped, restricted, subproblems
 
 from ... import functions as fn
 from ...automatic import DefaultSolver, costs, interior, pursuit
 from ...automatic.regression import penalties
+from ...automatic.regression.groups import CHEAP_GRAM_COLUMNS
 from ...automatic.regression.penalties import FIRST_DENSE_ROOM
 from ...automatic.regression.rounds import SMALLEST_SPARSE_BATCH
 from ...automatic.scaling import LARGE_DENSE
@@ -78,6 +79,65 @@ def sparse_lasso(bench: Bench) -> None:
     nonzeros = restricted.COLUMNS_PER_SWITCH + SMALLEST_SPARSE_BATCH
     _check_solve(bench, _lasso(bench, 5000, sparse_piece(bench, 9001, "sparse", nonzeros)), ["working sets"])
     bench.ran(restricted.sparse_newton)
+
+
+def _group_piece(bench: Bench, count: int, storage: str, nonzero: int) -> Piece:
+    """So many scattered groups of 1 to 7 columns, of which some are not 0, and three columns that are in none."""
+    sizes, weights = bench.random.integers(1, 8, count), bench.positive(count)
+    n = int(sizes.sum()) + 3
+    *groups, ungrouped = np.split(bench.random.permutation(n), np.cumsum(sizes))
+    x, g = np.zeros((2, n))
+    x[ungrouped] = bench.normal(3)
+    for k, group in enumerate(groups):
+        direction = bench.normal(group.size)
+        g[group] = weights[k] * direction / norm(direction) * (1.0 if k < nonzero else 0.8 * bench.random.random())
+        x[group] = g[group] * bench.positive(1) if k < nonzero else 0.0
+    return Piece(fn.GroupL2(groups, weights), None, x, g, storage)
+
+
+def _check_working_sets(bench: Bench, planted: Planted) -> None:
+    result = _check_solve(bench, planted, ["working sets"])
+    bench.equal("the support", result.blocks[1] != 0, planted.split(planted.x)[1] != 0)
+
+
+def group_lasso(bench: Bench) -> None:
+    """Group LASSO, finished by working sets on a Gram matrix, on dense columns and on sparse ones"""
+    many = CHEAP_GRAM_COLUMNS // 3
+    for storage, m, nonzero in (("rows", 300, 12), ("columns", 700, many), ("sparse", 3000, many)):
+        _check_working_sets(bench, _lasso(bench, m, _group_piece(bench, 400, storage, nonzero)))
+    bench.ran(grouped.gram_newton, grouped.dense_descent, grouped.sparse_descent, grouped.iterative_newton)
+
+
+def _noisy(bench: Bench, m: int, penalty: Piece, radius: float) -> Planted:
+    lam, center = multiplier(bench, equalities(m)), bench.normal(m)
+    noise = Piece(fn.Zero(), fn.L2Ball(radius, center), center + radius * lam / norm(lam), lam, "identity")
+    return Planted(bench, [noise, penalty], equalities(m), lam)
+
+
+def noisy_pursuit(bench: Bench) -> None:
+    """Basis pursuit with noise, finished by working sets: by sweeps, along the path, and with groups"""
+    _check_working_sets(bench, _noisy(bench, 500, sparse_piece(bench, 1201, "rows", 60), radius=0.1))
+    bench.took("sweeps that need no Gram matrix", bench.bound[ball.descend] and not bench.bound[gram.extend_gram])
+    _check_working_sets(bench, _noisy(bench, 300, sparse_piece(bench, 401, "columns", 180), radius=1.0))
+    _check_working_sets(bench, _noisy(bench, 3000, sparse_piece(bench, 5001, "sparse", 300), radius=0.1))
+    _check_working_sets(bench, _noisy(bench, 500, _group_piece(bench, 300, "columns", 20), radius=0.1))
+    bench.ran(restricted.gram_newton, restricted.sparse_newton, grouped.gram_newton)
+
+
+def _classified(bench: Bench, m: int, penalty: Piece) -> Planted:
+    """The weights are those for which the loss has the gradient λ at the planted scores."""
+    lam, margins = multiplier(bench, equalities(m)), bench.normal(m)
+    labels = -np.sign(lam)
+    loss = Piece(fn.Logistic(labels, abs(lam) * (1 + np.exp(margins))), None, labels * margins, lam, "identity")
+    return Planted(bench, [loss, penalty], equalities(m), lam)
+
+
+def sparse_logistic(bench: Bench) -> None:
+    """Sparse logistic regression, finished by Newton steps on working sets"""
+    _check_working_sets(bench, _classified(bench, 600, sparse_piece(bench, 1501, "rows", 120)))
+    _check_working_sets(bench, _classified(bench, 3000, sparse_piece(bench, 5001, "sparse", 400)))
+    _check_working_sets(bench, _classified(bench, 400, _group_piece(bench, 200, "columns", 20)))
+    bench.ran(restricted.gram_newton, restricted.sparse_newton, grouped.gram_newton)
 
 
 def basis_pursuit(bench: Bench) -> None:
@@ -157,4 +217,4 @@ def coupled(bench: Bench) -> None:
     bench.ran(subproblems.by_gradient_and_prox)
 
 
-CHECKS = (dense_lasso, sparse_lasso, basis_pursuit, programs, stalling, memory_limits, infeasible, coupled)
+CHECKS = (dense_lasso, sparse_lasso, group_lasso, noisy_pursuit, sparse_logistic, basis_pursuit, programs, stalling, memory_limits, infeasible, coupled)

@@ -12,7 +12,7 @@ import scipy.sparse as sp
 from pdpalm_kernels.prox.separable import CURVATURE, LOWER, UPPER, WEIGHT
 from pdpalm_kernels.runtime.compiling import Vector
 from pdpalm_kernels.runtime.routines import bind, run
-from pdpalm_kernels.steps import multitask, restricted
+from pdpalm_kernels.steps import ball, multitask, restricted
 
 from ...functions.twins.base import shorten
 from ...linalg.matrices import compressed
@@ -119,6 +119,51 @@ def coordinate_descent(bench: Bench) -> None:
             _check_descent(bench, ws)
 
 
+def _sweep_toward_a_ball(
+    ws: WorkingSet, target: Vector, radius: float, least: float, most: int
+) -> tuple[Vector, float, float, int]:
+    """From the weight 1. Returns y, the weight, the error and the number of sweeps."""
+    y, weight, errors = ws.start.copy(), 1.0, []
+    while True:
+        before = y.copy()
+        for j, column in enumerate(ws.A.T):
+            pulled = y[j] + column @ (target - ws.A @ y) / ws.squares[j]
+            y[j] = tables.prox(ws.table[:, j], pulled, weight / ws.squares[j])
+        length = np.linalg.norm(target - ws.A @ y)
+        miss = 0.0 if weight == least and length >= radius else abs(length - radius) / ws.m**0.5
+        errors.append(max((abs(y - before) * ws.squares**0.5).max(), miss))
+        taken, window = len(errors), ball.RATE_SWEEPS
+        rate = max(errors[-window:]) / max(errors[-2 * window : -window], default=np.inf)
+        if errors[-1] <= ws.goal or (taken % window == 0 and errors[-1] * rate ** ((most - taken) / window) > ws.goal):
+            return y, weight, errors[-1], taken
+        weight = max(least, weight * min((radius / length) ** ball.POWER, ball.LARGEST_FACTOR))
+
+
+def ball_sweeps(bench: Bench) -> None:
+    """Coordinate descent that moves the penalty's weight toward a noise ball, to each of its stops"""
+    m, n, most = 203, 37, 12 * ball.RATE_SWEEPS
+    stops = set()
+    # The columns' common part, the radius over the residual's norm at 0, and the least weight.
+    for common, share, least in ((0.0, 0.85, 1e-3), (0.0, 0.1, 0.3), (10.0, 0.1, 1e-3)):
+        ws = WorkingSet(bench, correlated(bench, m, n, common), goal=1e-6)
+        ws.table[WEIGHT] += 0.5
+        target = ws.A @ bench.positive(n) + 0.1 * bench.normal(m)
+        radius = share * float(np.linalg.norm(target))
+        expected, expected_weight, expected_error, taken = _sweep_toward_a_ball(ws, target, radius, least, most)
+        y, residual, weight = bench.fenced(ws.start), bench.fenced(target - ws.A @ ws.start), bench.fenced([1.0])
+        squares, lines = bench.fenced(np.zeros(n)), bench.fenced(ws.A.T)
+        error = run(ball.descend, ws.table, lines, squares, radius, least, ws.goal, most, weight, y, residual)
+        terms = float(np.linalg.norm(abs(target) + abs(ws.A) @ (abs(y) + abs(ws.start))))
+        allowance = rounding(taken * (m + n), terms)
+        bench.at_most("y", abs(y - expected) * ws.squares**0.5, 0.0, allowance, terms)
+        bench.close("the residual", residual, target - ws.A @ y, allowance)
+        bench.close("the weight", weight, [expected_weight], expected_weight * allowance / radius)
+        bench.at_most("the error", abs(error - expected_error), 0.0, allowance, terms)
+        stops.add((error <= ws.goal, weight[0] == least))
+    bench.took("a ball that is met, and a weight that is held", {(True, False), (True, True)} <= stops)
+    bench.took("sweeps that give up early", error > ws.goal and taken < most)
+
+
 def multitask_sweeps(bench: Bench) -> None:
     """Block coordinate descent for the multi-task LASSO"""
     m, n, targets, sweeps = 1000, 301, 5, 3
@@ -142,4 +187,4 @@ def multitask_sweeps(bench: Bench) -> None:
     bench.took("rows that vanish and rows that stay", 0 < W.any(axis=1).sum() < n)
 
 
-CHECKS = (coordinate_descent, multitask_sweeps)
+CHECKS = (coordinate_descent, ball_sweeps, multitask_sweeps)

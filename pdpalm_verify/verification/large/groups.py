@@ -1,0 +1,186 @@
+"""The kernels that minimize on a working set of groups, each against a plain form of itself."""
+
+import itertools
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+from numpy.linalg import norm
+
+from pdpalm_kernels.runtime.compiling import Vector
+from pdpalm_kernels.runtime.routines import Routine, bind, run
+from pdpalm_kernels.steps import grouped, restricted
+
+from ...functions.twins.base import shorten
+from ...linalg import offsets_of
+from ...linalg.matrices import compressed
+from .bench import Bench
+from .factorizations import SOLVE_SUMS
+from .ledger import rounding
+from .working_sets import TIGHT, correlated
+
+
+class GroupedSet:
+    """Groups of 1 to 9 columns. Some have no weight, and some start at 0."""
+
+    def __init__(self, bench: Bench, m: int, count: int, common: float = 0.3, density: float = 1.0) -> None:
+        sizes = bench.random.integers(1, 10, count)
+        self.starts, self.m, self.n = offsets_of(sizes), m, int(sizes.sum())
+        self.groups = [slice(*ends) for ends in itertools.pairwise(self.starts)]
+        self.A = correlated(bench, m, self.n, common) * bench.chance(density, m, self.n) / density**0.5
+        self.G = self.A.T @ self.A
+        self.weights = bench.fenced(2 * bench.positive(count) * bench.chance(0.9, count))
+        self.correlations = self.A.T @ bench.normal(m)
+        self.start = bench.normal(self.n) * np.repeat(bench.chance(0.7, count), sizes)
+        self.bounds = bench.fenced([abs(self.G[group, group]).sum(axis=0).max() for group in self.groups])
+        squares, work = bench.fenced(self.G.diagonal()), [bench.blank(self.n) for _ in range(5)]
+        self.state = grouped.Grouped(self.starts, self.weights, self.bounds, squares, TIGHT, bench.blank(count), *work)
+        self.normal = bind(restricted.gram_product, bench.fenced(self.G))
+
+    def gradient(self, y: Vector) -> Vector:
+        return np.asarray(self.correlations - self.G @ y)
+
+    def terms(self, y: Vector) -> float:
+        return float((abs(self.correlations) + abs(self.G) @ (abs(y) + abs(self.start))).max())
+
+    def lengths(self, y: Vector) -> Vector:
+        return np.array([norm(y[group]) for group in self.groups])
+
+    def objective(self, y: Vector) -> float:
+        return float(y @ self.G @ y / 2 - self.correlations @ y + self.weights @ self.lengths(y))
+
+    def derivatives(self, y: Vector) -> tuple[np.ndarray, Vector, np.ndarray, float]:
+        """Which columns are free, g − θ′(y) on them, θ″(y), and the worst distance to stationarity."""
+        free, pull, hessian, worst = np.ones(self.n, dtype=bool), self.gradient(y), np.zeros((self.n, self.n)), 0.0
+        for group, weight, length, bound in zip(self.groups, self.weights, self.lengths(y), self.bounds, strict=True):
+            if weight and not length:
+                free[group], pull[group] = False, shorten(pull[group], weight)
+            elif weight:
+                unit = y[group] / length
+                pull[group] -= weight * unit
+                hessian[group, group] = weight / length * (np.eye(unit.size) - np.outer(unit, unit))
+            worst = max(worst, norm(pull[group]) / bound**0.5)
+        return free, pull * free, hessian, worst
+
+    def descend(self) -> tuple[Vector, int]:
+        """Block coordinate descent, until few groups enter or leave. Also the sweeps taken."""
+        y, taken = self.start.copy(), 0
+        while taken < grouped.MOST_SWEEPS:
+            was_zero, taken = self.lengths(y) == 0, taken + 1
+            for group, weight, bound in zip(self.groups, self.weights, self.bounds, strict=True):
+                y[group] = shorten(y[group] + (self.correlations[group] - self.G[group] @ y) / bound, weight / bound)
+            if np.count_nonzero(was_zero != (self.lengths(y) == 0)) <= len(self.groups) // grouped.GROUPS_PER_SWITCH:
+                break
+        return y, taken
+
+    def descents(self, bench: Bench) -> list[Routine]:
+        return [
+            bind(grouped.gram_descent, self.state, bench.fenced(self.G)),
+            bind(grouped.dense_descent, self.state, bench.fenced(self.A.T), bench.blank(self.m)),
+            bind(grouped.sparse_descent, self.state, compressed(sp.csc_array(self.A)), bench.blank(self.m)),
+        ]
+
+    def newtons(self, bench: Bench) -> list[Routine]:
+        n, free = self.n, np.zeros(self.n, dtype=np.int64)
+        gram, lower = bench.fenced(self.G), bench.blank(n + 3, n + 3)
+        return [
+            bind(grouped.gram_newton, self.state, gram, free, bench.blank(2, n), lower),
+            bind(grouped.iterative_newton, self.state, self.normal, bench.blank(3, n)),
+        ]
+
+
+def _check_bounds(bench: Bench, ws: GroupedSet) -> None:
+    dense, sparse = bench.blank(2, len(ws.groups))
+    squares, magnitudes = bench.blank(ws.n), abs(ws.A).T @ abs(ws.A)
+    run(grouped.dense_bounds, ws.starts, bench.fenced(ws.A.T), squares, bench.blank(ws.n), dense)
+    run(grouped.sparse_bounds, ws.starts, compressed(sp.csc_array(ws.A)), bench.blank(ws.m), sparse)
+    terms = np.array([magnitudes[group, group].sum(axis=0).max() for group in ws.groups])
+    allowance = rounding(ws.m, terms)
+    bench.close("the columns' squares", squares, ws.G.diagonal(), rounding(ws.m, squares))
+    bench.close("the dense bounds", dense, ws.bounds, allowance)
+    bench.close("the sparse bounds", sparse, terms, allowance)
+    norms = np.array([norm(ws.G[group, group], 2) for group in ws.groups])
+    bench.at_most("no bound is below ‖Aₖ‖²", norms, np.minimum(dense, sparse), allowance, terms.max())
+
+
+def group_descent(bench: Bench) -> None:
+    """Block coordinate descent on a Gram matrix, on dense columns and on sparse ones, and its step lengths"""
+    taken = []
+    for m, count, common in ((301, 7, 0.0), (901, 20, 0.0), (150, grouped.GROUPS_PER_SWITCH + 3, 3.0)):
+        ws = GroupedSet(bench, m, count, common, density=0.7)
+        _check_bounds(bench, ws)
+        expected, sweeps = ws.descend()
+        taken.append(sweeps)
+        for descent in ws.descents(bench):
+            y, g = bench.fenced(ws.start), bench.fenced(ws.gradient(ws.start))
+            descent(y, g)
+            terms = ws.terms(y)
+            allowance = rounding(sweeps * (ws.m + ws.n), terms)
+            bench.at_most("y after descent", ws.G.diagonal() * abs(y - expected), 0.0, allowance, terms)
+            bench.at_most("g after descent", abs(g - ws.gradient(y)), 0.0, allowance, terms)
+    bench.took("sweeps that end early, and that run out", min(taken) < max(taken) == grouped.MOST_SWEEPS)
+
+
+def _conjugate_gradients(K: np.ndarray, M: np.ndarray, pull: Vector) -> tuple[Any, int]:
+    inverse = np.linalg.inv(M)
+    d, r, p, steps = np.zeros(pull.size), pull, inverse @ pull, 0
+    while (energy := r @ inverse @ r) > grouped.CG_REDUCTION * (pull @ inverse @ pull):
+        length = energy / (p @ K @ p)
+        d, r, steps = d + length * p, r - length * (K @ p), steps + 1
+        p = inverse @ r + r @ inverse @ r / energy * p
+    return d, steps
+
+
+def _check_directions(bench: Bench, ws: GroupedSet) -> None:
+    y, terms = bench.fenced(ws.start), ws.terms(ws.start)
+    free, pull, hessian, worst = ws.derivatives(y)
+    found = run(grouped.survey, ws.state, y, bench.fenced(ws.gradient(y)))
+    bench.close("the worst distance", found, worst, rounding(ws.n, terms))
+    bench.close("the pull", ws.state.pull, pull, rounding(ws.n, terms))
+
+    diagonal, among_free = np.diag(ws.G.diagonal()), np.ix_(free, free)
+    K, M = (ws.G + hessian + restricted.RIDGE * diagonal)[among_free], (diagonal + hessian)[among_free]
+    iterated, steps = _conjugate_gradients(K, M, pull[free])
+    solutions = (np.linalg.solve(K, pull[free]), SOLVE_SUMS), (iterated, steps)
+    for newton, (expected, sums) in zip(ws.newtons(bench), solutions, strict=True):
+        d = bench.blank(ws.n)
+        newton(bench.fenced(pull), d)
+        bench.close("the direction", d[free], expected, rounding(sums * ws.n, np.linalg.cond(K) * norm(expected)))
+        bench.require("groups at 0 stay there", d[~free] == 0)
+
+
+def _check_following(bench: Bench, ws: GroupedSet) -> None:
+    y, length = bench.fenced(ws.start), 0.75
+    direction = bench.fenced((bench.normal(ws.n) - y) * ws.derivatives(y)[0])
+    rise = run(grouped.follow, ws.state, length, y, direction)
+    moved = y + length * direction
+    for group, weight in zip(ws.groups, ws.weights, strict=True):
+        if weight and moved[group] @ y[group] <= 0:
+            moved[group] = 0.0
+    bench.equal("the point after a move", y + ws.state.move, moved)
+    before, after = ws.weights @ ws.lengths(y), ws.weights @ ws.lengths(moved)
+    bench.close("the penalty's rise", rise, after - before, rounding(ws.n, before + after))
+    bench.took("groups that stop at 0", np.count_nonzero(moved) < np.count_nonzero(y))
+
+
+def group_newton(bench: Bench) -> None:
+    """Newton steps on groups by Cholesky and by conjugate gradients, their line search, and whole rounds"""
+    ws = GroupedSet(bench, 801, 40, common=0.0)
+    _check_directions(bench, ws)
+    _check_following(bench, ws)
+    # Descent alone is far from the goal after so few sweeps on these columns, so the Newton steps must do their part.
+    ws = GroupedSet(bench, 401, 30, common=1.0)
+    for newton in ws.newtons(bench):
+        minimize = bind(grouped.minimize, ws.state, ws.descents(bench)[0], newton, ws.normal)
+        y, g = bench.fenced(ws.start), bench.fenced(ws.gradient(ws.start))
+        for _ in range(2):
+            before, worst = ws.objective(y), minimize(y, g)
+            terms = ws.terms(y)
+            allowance = rounding(grouped.MOST_ROUNDS * grouped.MOST_SWEEPS * ws.n, terms)
+            bench.at_most("g after the rounds", abs(g - ws.gradient(y)), 0.0, allowance, terms)
+            bench.at_most("the distance that is returned", abs(worst - ws.derivatives(y)[3]), 0.0, allowance, terms)
+            bench.at_most("the objective falls", ws.objective(y), before, allowance, terms)
+        bench.require("two calls meet the goal", worst <= TIGHT)
+
+
+CHECKS = (group_descent, group_newton)
