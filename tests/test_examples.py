@@ -26,6 +26,9 @@ CHECKS = {
     "total_variation": lambda names: names["error"] < 0.2,
     "lasso_path": lambda names: names["order"][:4] == ["bmi", "s5", "bp", "s3"],
     "robust_pca": lambda names: names["error"] < 0.02,
+    "group_lasso": lambda names: list(names["chosen"]) == [7, 23, 41] and names["error"] < 0.1,
+    "noisy_pursuit": lambda names: names["error"] < 0.05,
+    "sparse_logistic": lambda names: names["error"] < 0.03 and np.count_nonzero(names["weights"]) < 20,
     "linear_svm": support_vectors_match,
 }
 

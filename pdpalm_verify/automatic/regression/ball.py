@@ -73,8 +73,9 @@ class Ball(Fit):
         return max(share / self._residual.size**0.5, ROUNDING) * norm(self._residual)
 
     def minimize(self, working: WorkingSet, goal: float) -> float:
-        idle_weight = self._weight * max(working.overshoot(), 1.0)
-        if not self._first_weight:
+        is_first = not self._first_weight
+        idle_weight = self._weight * working.overshoot(with_support=is_first)
+        if is_first:
             self._first_weight = self._weight = idle_weight if self._is_warm else FALL * idle_weight
         rows = self._residual.size
         crowding = working.freedom(self._weight) / rows

@@ -106,9 +106,15 @@ class WorkingSet(ABC):
         """Cy."""
         return self.columns.dot(self.y) if self.y.size else np.zeros(self.A.shape[0])
 
-    def overshoot(self) -> float:
-        """The largest ‖Aₖᵀλ‖ over its group's weight, at the λ last screened. Below 1 it is only a bound."""
-        return 1 - float((self.screened.state.margins * self._reaches).min(initial=1.0, where=self._reaches > 0))
+    def overshoot(self, *, with_support: bool) -> float:
+        """The largest ‖Aₖᵀλ‖ over its group's weight, at the λ last screened, or 1 if that is more.
+
+        On the support, a curvature or a bound can keep it above 1 at a solution.
+        """
+        excess = -self.screened.state.margins * self._reaches
+        if not with_support:
+            excess[self.chosen[self.support()]] = 0.0
+        return 1 + float(excess.max(initial=0.0, where=self._reaches > 0))
 
     def weight_bound(self, lam: Vector) -> float:
         """A bound on the overshoot at this λ."""

@@ -106,7 +106,7 @@ def _check_bounds(bench: Bench, ws: GroupedSet) -> None:
 def group_descent(bench: Bench) -> None:
     """Block coordinate descent on a Gram matrix, on dense columns and on sparse ones, and its step lengths"""
     taken = []
-    for m, count, common in ((301, 7, 0.0), (901, 20, 0.0), (150, grouped.GROUPS_PER_SWITCH + 3, 3.0)):
+    for m, count, common in ((301, 7, 0.0), (901, 20, 0.0), (150, grouped.GROUPS_PER_SWITCH + 3, 1.0), (80, 90, 1.0)):
         ws = GroupedSet(bench, m, count, common, density=0.7)
         _check_bounds(bench, ws)
         expected, sweeps = ws.descend()

@@ -109,14 +109,15 @@ def group_lasso(bench: Bench) -> None:
 
 
 def _noisy(bench: Bench, m: int, penalty: Piece, radius: float) -> Planted:
-    lam, center = multiplier(bench, equalities(m)), bench.normal(m)
+    """λ has about the length that a solution's has on Gaussian columns, where each entry of Aᵀλ is about ½."""
+    lam, center = 0.4 * multiplier(bench, equalities(m)), bench.normal(m)
     noise = Piece(fn.Zero(), fn.L2Ball(radius, center), center + radius * lam / norm(lam), lam, "identity")
     return Planted(bench, [noise, penalty], equalities(m), lam)
 
 
 def noisy_pursuit(bench: Bench) -> None:
     """Basis pursuit with noise, finished by working sets: by sweeps, along the path, and with groups"""
-    _check_working_sets(bench, _noisy(bench, 500, sparse_piece(bench, 1201, "rows", 60), radius=0.1))
+    _check_working_sets(bench, _noisy(bench, 500, sparse_piece(bench, 1201, "rows", 60), radius=2.0))
     bench.took("sweeps that need no Gram matrix", bench.bound[ball.descend] and not bench.bound[gram.extend_gram])
     _check_working_sets(bench, _noisy(bench, 300, sparse_piece(bench, 401, "columns", 180), radius=1.0))
     _check_working_sets(bench, _noisy(bench, 3000, sparse_piece(bench, 5001, "sparse", 300), radius=0.1))
@@ -217,4 +218,16 @@ def coupled(bench: Bench) -> None:
     bench.ran(subproblems.by_gradient_and_prox)
 
 
-CHECKS = (dense_lasso, sparse_lasso, group_lasso, noisy_pursuit, sparse_logistic, basis_pursuit, programs, stalling, memory_limits, infeasible, coupled)
+CHECKS = (
+    dense_lasso,
+    sparse_lasso,
+    group_lasso,
+    noisy_pursuit,
+    sparse_logistic,
+    basis_pursuit,
+    programs,
+    stalling,
+    memory_limits,
+    infeasible,
+    coupled,
+)
