@@ -17,6 +17,8 @@ def total_variation(image: ArrayLike, weight: ArrayLike) -> Problem:
 
     ∇ takes forward differences, and 0 in the last place along each axis. `image` may have any number of axes, and all
     count as space, so denoise a colour image channel by channel. `weight` is one number, or an array like `image`.
+
+    Solve it with about `tol=1e-4`. The default asks each pixel for eight digits, which takes a hundred times the steps.
     """
     noisy, weights = _filled(image, "image"), inputs.floats(weight, "weight")
     inputs.require_finite(noisy, "image")
