@@ -136,17 +136,22 @@ class DirectConvolution(Structured):
     def explicit(self) -> Any:
         return self._rows(np.arange(self.shape[0])) if self.stored else MatrixOperator(self)
 
-    def _absolute(self, power: int) -> Matrix:
+    def _absolute(self, power: int) -> Matrix | None:
         """Where a margin repeats a point, several weights add up to one entry. Those rows are written out."""
         rule = self.rule
         by_weights = DirectConvolution(rule._replace(kernel=np.abs(rule.kernel) ** power))
         wraps_once = rule.boundary == "periodic" and np.less_equal(rule.kernel.shape, rule.grid).all()
-        if rule.boundary == "zero" or wraps_once or (power == 1 and (rule.kernel >= 0).all()):
+        cannot_cancel = (rule.kernel >= 0).all() or (rule.kernel <= 0).all()
+        if rule.boundary == "zero" or wraps_once or (power == 1 and cannot_cancel):
             return by_weights
         margins = map(rule.margins, range(len(rule.grid)))
         inside = np.zeros(rule.grid)
         inside[tuple(slice(before, -after or None) for before, after in margins)] = 1.0
-        edges = abs(self._rows(np.flatnonzero(inside == 0))).power(power)
+        edge_points = np.flatnonzero(inside == 0)
+        if edge_points.size * np.count_nonzero(rule.kernel) > MOST_WRITTEN_OUT:
+            # Weights of one sign understate those rows' squares by a small factor, as probes might.
+            return by_weights if cannot_cancel else None
+        edges = abs(self._rows(edge_points)).power(power)
         return Sum(Product(Diagonal(inside.ravel()), by_weights), Sparse.adopting(edges))
 
     def times(self, factor: float) -> Matrix:

@@ -13,11 +13,12 @@ import numpy as np
 from . import largest, structured
 from .convolution import Rule, convolution_matrix
 from .differences import differences_along
-from .matrices import Diagonal, Matrix, MatrixOperator
+from .matrices import Diagonal, Matrix, MatrixOperator, Operator
 from .selection import Selection
 from .transforms import Cosine
 
-AGREEMENT_EPSILONS = 256  # Of the operator's precision, beside a product's largest entry.
+# Beside a product's largest entry. A wrong proposal is off by whole entries, and any member may work in float32.
+AGREEMENT = 1e-5
 
 Reader = Callable[[Any], Matrix]  # Checks an array or an operator, and takes it as it is.
 
@@ -31,7 +32,7 @@ def compiled_form(operator: Any, read: Reader) -> Matrix | None:
         return None
     try:
         form = _FORMS[kind.__name__](operator, read)
-        return form if form is not None and _agree(form, read(operator)) else None
+        return form if form is not None and _agree(form, Operator(operator, "A")) else None
     except (AttributeError, IndexError, TypeError, ValueError):  # Complex members, or another version's attributes.
         return None
 
@@ -41,9 +42,8 @@ def _agree(form: Matrix, given: Matrix) -> bool:
         return False
     generator = np.random.default_rng(1)
     y, x = (generator.standard_normal(size) for size in form.shape)
-    tolerance = AGREEMENT_EPSILONS * max(form.rounding, given.rounding)
     pairs = (form.dot(x), given.dot(x)), (form.tdot(y), given.tdot(y))
-    return all(largest(ours - theirs) <= tolerance * largest(theirs) for ours, theirs in pairs)
+    return all(largest(ours - theirs) <= AGREEMENT * largest(theirs) for ours, theirs in pairs)
 
 
 def _grid(operator: Any) -> tuple[int, ...]:

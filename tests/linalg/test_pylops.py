@@ -40,6 +40,7 @@ COMPILED = {
     "matrix": pylops.MatrixMult(RANDOM.standard_normal((12, N))),
     "stack": pylops.VStack([-2 * RESTRICTION, pylops.Identity(20, N), pylops.Zero(2, N), pylops.SecondDerivative(N)]),
     "side by side": pylops.HStack([pylops.Identity(15), pylops.Identity(15) - 0.3 * signalprocessing.DCT(15)]),
+    "mixed precisions": pylops.VStack([RESTRICTION, pylops.FirstDerivative(N, kind="forward", dtype="float32")]),
     "one of ours inside": RESTRICTION @ op.dct(GRID),
 }
 FOREIGN = {

@@ -211,6 +211,17 @@ def test_each_solver_agrees_with_cvxpy_on_the_dense_matrix(name):
     assert list(result.parameters["subproblems"]) == ["factored", "prox"]
 
 
+@pytest.mark.parametrize("least_weight", [0.0, -1.0])
+def test_a_volume_has_too_many_boundary_rows_to_write_out(least_weight):
+    kernel, grid = np.random.default_rng(0).uniform(least_weight, 1, (5, 5, 5)), (50, 50, 50)
+    A = op.convolution(kernel, grid).matrix
+    assert not A.stored
+    assert A.squares[0].reshape(grid)[2:-2, 2:-2, 2:-2].mean() == pytest.approx((kernel**2).sum(), rel=0.02)
+    corner = np.zeros(A.shape[0])
+    corner[0] = 1.0
+    assert row_sums(A, np.ones(corner.size)).terms[0] <= abs(A.tdot(corner)).sum() * (1 + 1e-12)
+
+
 def test_a_row_that_cancels_to_nothing_at_the_boundary_cannot_be_met():
     """The last row of this convolution is u₄ − u₄, so its right side must be 0, however small it is."""
     A, b = op.convolution([1.0, -1.0], 5), np.array([1.0, -2.0, 1.0, 3.0, 1e-9])
