@@ -13,10 +13,12 @@ from pdpalm_kernels.runtime.compiling import Vector
 from pdpalm_kernels.runtime.routines import Routine, python_routine
 
 from ..model.problem import Problem
+from ..support import inputs
 from .base import Method, NamedMethod
 from .iteration import Iteration
 
 State = dict[str, Any]  # Whatever a method with memory keeps between its steps.
+_FLOAT32 = np.dtype(np.float32)
 
 
 class Stepped(NamedTuple):
@@ -68,7 +70,15 @@ def snapshot(method: Any) -> bytes | None:
 
 def copy_of_state(state: State) -> State:
     """A step may change the state that it is given. A generator is meant to run on, so it is not copied."""
-    return {name: v if isinstance(v, np.random.Generator) else copy.deepcopy(v) for name, v in state.items()}
+    return {name: _copy_of_entry(value) for name, value in state.items()}
+
+
+def _copy_of_entry(value: Any) -> Any:
+    if isinstance(value, np.random.Generator) or type(value) in (int, float, np.float64):
+        return value
+    if type(value) is np.ndarray and not value.dtype.hasobject:  # As `deepcopy` would, in a tenth of its time.
+        return value.copy(order="K")
+    return copy.deepcopy(value)
 
 
 def _name_of(function: Any) -> str:
@@ -77,14 +87,14 @@ def _name_of(function: Any) -> str:
 
 def _called(function: Any, problem: Problem, x: Vector, lam: Vector, *rest: Any) -> Any:
     """Call it on copies of x and λ, which it must leave as they are."""
-    given = x.copy(), lam.copy()
+    given_x, given_lam = x.copy(), lam.copy()
     try:
-        answer = function(problem, *given, *rest)
+        answer = function(problem, given_x, given_lam, *rest)
     except Exception as error:
         if isinstance(error, ValueError) and "read-only" in str(error):
             raise MethodError(f"{_name_of(function)} tried to change its input problem: {error}") from error
         raise MethodError(f"{_name_of(function)} raised {type(error).__name__}: {error}") from error
-    for label, before, passed in zip(("x", "lam"), (x, lam), given, strict=True):
+    for label, before, passed in (("x", x, given_x), ("lam", lam, given_lam)):
         if before.tobytes() != passed.tobytes():
             raise MethodError(f"{_name_of(function)} changed its input {label} in place; it must return a new array")
     return answer
@@ -100,6 +110,17 @@ def checked_start(start: Any, problem: Problem, x: Vector, lam: Vector, rng: np.
     return _checked_state(start, _called(start, problem, x, lam, rng))
 
 
+def _checked_vector(step: Any, label: str, value: Any, size: int) -> np.ndarray:
+    if inputs.is_float_vector(value, size):
+        return value
+    if not _has_shape(value, (size,)):
+        found = getattr(value, "shape", type(value).__name__)
+        raise MethodError(f"{_name_of(step)} returned {label} with the wrong shape: {found}, not {(size,)}")
+    if (array := np.asarray(value)).dtype.kind not in "fiu":
+        raise MethodError(f"{_name_of(step)} returned {label} of type {array.dtype}, not real numbers")
+    return array
+
+
 def checked_step(step: Any, problem: Problem, x: Vector, lam: Vector, state: State | None = None) -> Stepped:
     """Call step(problem, x, lam), with the state if there is one, and insist on real vectors of the right sizes."""
     if state is None:
@@ -109,19 +130,10 @@ def checked_step(step: Any, problem: Problem, x: Vector, lam: Vector, state: Sta
     if not (isinstance(answer, tuple | list) and len(answer) == count):
         found = f"{len(answer)} values" if isinstance(answer, tuple | list) else type(answer).__name__
         raise MethodError(f"{_name_of(step)} returned {found}, but must return {wanted}")
-    for label, before, value in zip(("x", "lam"), (x, lam), answer, strict=False):
-        if not _has_shape(value, before.shape):
-            found = getattr(value, "shape", type(value).__name__)
-            raise MethodError(f"{_name_of(step)} returned {label} with the wrong shape: {found}, not {before.shape}")
-        if np.asarray(value).dtype.kind not in "fiu":
-            raise MethodError(f"{_name_of(step)} returned {label} of type {np.asarray(value).dtype}, not real numbers")
-    new_x, new_lam = np.asarray(answer[0]), np.asarray(answer[1])
-    return Stepped(
-        x=new_x.astype(np.float64),
-        lam=new_lam.astype(np.float64),
-        state=None if state is None else _checked_state(step, answer[2]),
-        single_precision=np.float32 in (new_x.dtype, new_lam.dtype),
-    )
+    new_x, new_lam = _checked_vector(step, "x", answer[0], x.size), _checked_vector(step, "lam", answer[1], lam.size)
+    new_state = None if state is None else _checked_state(step, answer[2])
+    single_precision = _FLOAT32 in (new_x.dtype, new_lam.dtype)
+    return Stepped(new_x.astype(np.float64), new_lam.astype(np.float64), new_state, single_precision)
 
 
 @dataclass(frozen=True, eq=False)

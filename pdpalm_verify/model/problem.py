@@ -96,6 +96,8 @@ class Problem:
         return isinstance(x, list | tuple) and len(x) == len(self.blocks) and all(map(np.iterable, x))
 
     def _point(self, value: ArrayLike, name: str) -> Vector:
+        if inputs.is_float_vector(value, self.n) and value.flags.carray:
+            return value
         point = inputs.flattened(inputs.floats(value, name), name)
         if point.size != self.n:
             raise ValueError(f"{name} has {point.size} entries, but the problem has {self.n} variables")
@@ -140,6 +142,8 @@ class Problem:
 
         `step` is one number or one for each coordinate.
         """
+        if len(self.blocks) == 1 and isinstance(step, float):
+            return self.blocks[0].prox(self._point(v, "v"), step)
         steps: list[Any] = [step] * len(self.blocks)
         if not isinstance(step, float) and inputs.real_array(step, "step").ndim:
             steps = self.split(self._point(step, "step"))

@@ -2,7 +2,7 @@
 
 import math
 import numbers
-from typing import Any
+from typing import Any, TypeGuard
 
 import numpy as np
 import scipy.sparse as sp
@@ -10,6 +10,7 @@ import scipy.sparse as sp
 from pdpalm_kernels.runtime.compiling import Vector
 
 LARGEST = 1e150  # Squares of larger numbers overflow.
+_FLOAT64 = np.dtype(np.float64)
 
 
 def require_real(dtype: Any, name: str) -> None:
@@ -21,6 +22,11 @@ def require_real(dtype: Any, name: str) -> None:
         )
     if kind not in "biuf":
         raise TypeError(f"{name} must hold real numbers, not {np.dtype(dtype)}")
+
+
+def is_float_vector(value: Any, size: int) -> TypeGuard[Vector]:
+    """The usual case, which calls that a method makes in every step tell first, since it needs no other check."""
+    return type(value) is np.ndarray and value.dtype is _FLOAT64 and value.shape == (size,)
 
 
 def real_array(value: Any, name: str) -> np.ndarray:
