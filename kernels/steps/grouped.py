@@ -23,6 +23,7 @@ MOST_SWEEPS = 8  # In one round.
 GROUPS_PER_SWITCH = 100  # The free groups count as found when at most one in so many enters or leaves in a sweep.
 # Conjugate gradients stop after so many steps, or when the preconditioned residual's square has fallen to this share.
 MOST_CG_STEPS, CG_REDUCTION = 100, 1e-4
+SLICE = 48  # Dense columns whose products with each other are all computed, for a bound on their norm.
 NOT_FREE = -1.0  # In place of a bend.
 # So that rounding cannot leave a group just short of 0, a step that leaves less than this share of it removes it.
 VANISHED = 1e-14
@@ -50,18 +51,24 @@ class Grouped(NamedTuple):
 @kernel
 @declare(reads="starts[k + 1], lines[starts[k]:, :]", writes="squares[starts[k]], sums[starts[k]], bounds[k]")
 def dense_bounds(starts: Indices, lines: Table, squares: Vector, sums: Vector, bounds: Vector) -> None:
-    """Gershgorin's bound on each ‖Aₖ‖²: the largest row sum of |AₖᵀAₖ|. Also the columns' squares."""
+    """Gershgorin's bound on each ‖Aₖ‖², the largest row sum of |AₖᵀAₖ|. Also the columns' squares.
+
+    A large group adds up the bounds of its slices, so that the work grows only as its size does.
+    """
     fill(0.0, sums)
     for k in range(bounds.size):
         bounds[k] = 0.0
-        for i in range(starts[k + 1] - 1, starts[k] - 1, -1):
-            squares[i] = dot(lines[i], lines[i])
-            sums[i] += squares[i]
-            for j in range(starts[k], i):
-                product = abs(dot(lines[i], lines[j]))
-                sums[i] += product
-                sums[j] += product
-            bounds[k] = max(bounds[k], sums[i])
+        for first in range(starts[k], starts[k + 1], SLICE):
+            largest = 0.0
+            for i in range(min(first + SLICE, starts[k + 1]) - 1, first - 1, -1):
+                squares[i] = dot(lines[i], lines[i])
+                sums[i] += squares[i]
+                for j in range(first, i):
+                    product = abs(dot(lines[i], lines[j]))
+                    sums[i] += product
+                    sums[j] += product
+                largest = max(largest, sums[i])
+            bounds[k] += largest
 
 
 @kernel

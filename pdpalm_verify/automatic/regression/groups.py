@@ -19,6 +19,8 @@ from .penalties import LEAST_SQUARED_LENGTH, Restriction, Tangent, WorkingSet
 
 # A Gram matrix and its factor pay on so few dense columns. On more, only where conjugate gradients fail.
 CHEAP_GRAM_COLUMNS = 300
+# If they fail on more columns than this and than there are rows, the later stages are quicker than Newton steps.
+MOST_SINGULAR_COLUMNS = 1200
 
 
 def partition(function: GroupL2, size: int) -> Groups:
@@ -89,6 +91,9 @@ class GroupSet(WorkingSet):
 
     def restriction(self, weight: float, goal: float) -> Restriction:
         return _Restriction(self, self._starts, weight * self.weights[self.chosen], goal)
+
+    def is_too_large(self) -> bool:
+        return self.is_ill_conditioned and self.y.size > max(self.A.shape[0], MOST_SINGULAR_COLUMNS)
 
     def _choose(self, groups: Indices) -> None:
         self.chosen = groups

@@ -103,8 +103,19 @@ def _check_bounds(bench: Bench, ws: GroupedSet) -> None:
     bench.at_most("no bound is below ‖Aₖ‖²", norms, np.minimum(dense, sparse), allowance, terms.max())
 
 
+def _check_sliced_bound(bench: Bench) -> None:
+    lines, bound = bench.normal(2 * grouped.SLICE + 5, 71), bench.blank(1)
+    run(grouped.dense_bounds, offsets_of([len(lines)]), lines, *bench.blank(2, len(lines)), bound)
+    slices = np.split(lines, [grouped.SLICE, 2 * grouped.SLICE])
+    expected = sum(abs(part @ part.T).sum(axis=0).max() for part in slices)
+    allowance = rounding(lines.shape[1], (abs(lines) @ abs(lines).T).sum(axis=0).max())
+    bench.close("a large group's bound", bound, [expected], allowance)
+    bench.at_most("it is not below ‖Aₖ‖²", norm(lines, 2) ** 2, bound, allowance, expected)
+
+
 def group_descent(bench: Bench) -> None:
     """Block coordinate descent on a Gram matrix, on dense columns and on sparse ones, and its step lengths"""
+    _check_sliced_bound(bench)
     taken = []
     for m, count, common in ((301, 7, 0.0), (901, 20, 0.0), (150, grouped.GROUPS_PER_SWITCH + 3, 1.0), (80, 90, 1.0)):
         ws = GroupedSet(bench, m, count, common, density=0.7)
