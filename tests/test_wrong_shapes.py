@@ -39,6 +39,18 @@ RIGHT_CALLS = {
     "LInf": {},
     "GroupL2": {"groups": [0, 0, 1, 1, 2, 2]},
     "NuclearNorm": {"shape": (2, 3)},
+    "Quantile": {"weight": W},
+    "Poisson": {"counts": W},
+    "Entropy": {"weight": W},
+    "SortedL1": {"weight": W[::-1]},
+    "TotalVariation1D": {},
+    "SparseGroup": {"groups": [0, 0, 1, 1, 2, 2], "l1": W},
+    "LogDet": {},
+    "Transformed": {"function": fn.L2Norm(), "shift": W},
+    "HalfSpace": {"normal": W},
+    "SecondOrderCone": {},
+    "PSDCone": {},
+    "NuclearBall": {"shape": (2, 3)},
     "Custom": {"prox": lambda v, step: v, "value": np.sum},
     "Box": {"upper": W},
     "NonNegative": {},
@@ -93,6 +105,10 @@ ONLY = {
 }
 # They give the right value for any shape, because they have no length to compare it with.
 ANY_SHAPE = {"Zero", "L2Norm", "LInf", "Custom", "NonNegative", "L1Ball", "Simplex"}
+# The first take a vector of any length, but no matrix. The others take any square matrix, but not N entries.
+ANY_LENGTH = {"TotalVariation1D", "SecondOrderCone"}
+ANY_SQUARE = {"LogDet", "PSDCone"}
+SQUARE = np.array([2.0, -1.0, -1.0, 3.0])
 
 WRONG_SHAPES = {"three axes": np.ones((2, 3, 5)), "a square": np.ones((N + 1, N + 1))}
 WRONG_TYPES = {"ragged": [[1.0, 2.0], [[3.0], 4.0]], "complex": np.full(N, 1j), "an object": object()}
@@ -132,13 +148,18 @@ def right_call(path):
     if not method:
         return public(name), RIGHT_CALLS[name]
     call = getattr(public(name)(**RIGHT_CALLS[name]), method)
-    return call, {argument: RIGHT_ARGUMENTS[argument] for argument in inspect.signature(call).parameters}
+    right = RIGHT_ARGUMENTS | ({"x": SQUARE, "g": SQUARE, "size": SQUARE.size} if name in ANY_SQUARE else {})
+    return call, {argument: right[argument] for argument in inspect.signature(call).parameters}
 
 
 def wrong_values(path, argument, right):
     name, _, method = path.partition(".")
     if name in ANY_SHAPE and argument in ("x", "g"):
         return WRONG_TYPES
+    if name in ANY_LENGTH and argument in ("x", "g"):
+        return WRONG_SHAPES | WRONG_TYPES
+    if name in ANY_SQUARE and argument in ("x", "g"):
+        return WRONG_TYPES | {"no square": x, "an oblong": np.ones((2, 8)), "three axes": np.ones((2, 2, 4))}
     wrong = WRONG_SHAPES | WRONG_TYPES
     # A constructor cannot know the length of a parameter. It is checked where it meets A or x.
     if isinstance(right, np.ndarray) and (method or inspect.isfunction(public(name))):
@@ -178,7 +199,7 @@ def values_of(name):
     made = public(name)(**RIGHT_CALLS[name])
     if isinstance(made, fn.Domain):
         return [made.support, lambda point: made.support(g=point)]
-    problem = pv.Problem(pv.Block(made, A), b)
+    problem = pv.Problem(pv.Block(made, A[:, : SQUARE.size] if name in ANY_SQUARE else A), b)
     return [made, made.value, lambda point: made.value(x=point), problem.objective]
 
 
@@ -189,6 +210,10 @@ def unaligned(vector):
 @pytest.mark.parametrize("name", sorted(set(fn.__all__) - TAKE_NO_DATA))
 def test_a_vector_in_any_layout_gives_the_same_value(name):
     point = np.array([-3.0, -1.0, 0.0, -2.0, -5.0, -4.0])
+    if name in ANY_SQUARE:
+        point = SQUARE
+    if name in ("Poisson", "Entropy"):
+        point = 1 - point
     layouts = [point[:, None], point[None], point.tolist(), point.astype(int), point.astype(">f8"), np.float32(point)]
     for value in values_of(name):
         for given in [*layouts, point.repeat(2)[::2], unaligned(point)]:

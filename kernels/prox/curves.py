@@ -134,8 +134,16 @@ def curve_stationarity(
 ) -> None:
     """As `separable.stationarity`. `terms` is what each coordinate's error is to be judged against by itself.
 
-    That is `size`, except in the logistic's tail. Its slope tends to 0 there, and is judged as a hinge's would be.
+    That is `size`, except in the logistic's tail, where the slope tends to 0. There φ′ counts as the steepest that it
+    is in any coordinate. So a point does not pass just by running off to where all of θ is flat.
     """
+    steepest = 0.0
+    if kind == LOGISTIC:
+        least_margin = np.inf
+        for j in range(x.size):
+            if curve[HEIGHT, j] * curve[SCALE, j] != 0:
+                least_margin = min(least_margin, curve[SCALE, j] * (x[j] - curve[SHIFT, j]))
+        steepest = -_derivative(kind, max(least_margin, 0.0))
     for j in range(x.size):
         left, right = _slopes(kind, curve, j, x[j])
         unit = abs(curve[HEIGHT, j] * curve[SCALE, j])
@@ -148,4 +156,4 @@ def curve_stationarity(
         inside = table[LOWER, j] <= x[j] <= table[UPPER, j]
         error[j] = clip(g[j], left, right) - g[j] if inside else np.inf
         size[j] = min(own, abs(g[j])) if left < g[j] < right and right - left == np.inf else max(own, abs(g[j]))
-        terms[j] = max(size[j], unit / 2) if kind == LOGISTIC else size[j]
+        terms[j] = max(size[j], unit * steepest)

@@ -1,6 +1,7 @@
 """Rays that prove a problem infeasible or unbounded.
 
-A ray v must keep to sign conditions, and so must its image Bv. A candidate is cleaned until each entry of Bv
+A ray v must keep to sign conditions, and so must its image Bv. Parts of either may also have to lie in a
+second-order or a semidefinite cone. A candidate is cleaned until each entry of Bv
 that should vanish does so to rounding, beside the terms of its own sum. So a feasible problem could get a
 certificate only if changing A in its last digits made it infeasible.
 """
@@ -14,15 +15,13 @@ import scipy.linalg
 import scipy.sparse as sp
 from scipy.sparse.linalg import LinearOperator, lsmr
 
-from pdpalm_kernels.prox.separable import CURVATURE, SLOPE, WEIGHT
 from pdpalm_kernels.runtime.compiling import Indices, Vector
 
-from ..functions import Box, Custom
-from ..functions.base import Coupled, Curved
+from ..functions.cones import SelfDualCone
 from ..linalg import norm
-from ..linalg.matrices import Matrix, SideBySide, Transposed
-from ..model.block import Block
+from ..linalg.matrices import Matrix, SideBySide, Sparse, Transposed
 from ..model.problem import Problem
+from .recession import Regions, far_norm, far_slopes, grows_linearly, open_ends, region
 from .scaling import Scaling
 
 # What a proof must satisfy.
@@ -38,6 +37,8 @@ SUPPORT_ROUNDING_SHARE = 1e-5
 PROMISING = 1e-3  # The violation that a candidate may have beside its gain, for cleaning to be worth a try.
 NEGLIGIBLE = 1e-13  # A violation or an entry this small beside the ray's largest is rounding.
 CLEANING_ROUNDS = 8
+ROUNDS_WITH_CONES = 40  # A round removes a cone's violation in one direction only.
+OVERSHOOT = 2.0  # A part that has left its cone is reflected, so that it comes to lie inside if there is room.
 CORRECT_FROM = ROUNDING / 4  # An entry of Bv is corrected well short of the limit, since correcting others moves it.
 MOST_DENSE_ENTRIES = 1_000_000  # A larger least-squares problem is solved by LSMR, and not as a dense array.
 RANK_CUTOFF = 1e-13  # For the dense solve, whose rows may be dependent.
@@ -55,6 +56,26 @@ class Cone(NamedTuple):
         return np.clip(v, self.lower, self.upper)
 
 
+class _Member:
+    """A part of v that must lie in a cone, or a part of Bv that must lie in the cone's polar."""
+
+    def __init__(self, part: slice, cone: SelfDualCone, *, of_the_image: bool) -> None:
+        self.part, self.of_the_image, self._cone = part, of_the_image, cone
+        self._project = cone.projection(part.stop - part.start)
+
+    def holds(self, v: Vector, image: Vector, image_terms: Vector) -> bool:
+        if self.of_the_image:
+            return self._cone.dual_holds(-image[self.part], ROUNDING * image_terms[self.part])
+        return self._cone.dual_holds(v[self.part], ROUNDING * np.abs(v[self.part]))
+
+    def violation(self, v: Vector, image: Vector) -> Vector:
+        """The part, less its projection onto where it must lie. It is as long as v or Bv, and 0 elsewhere."""
+        whole, sign = (image, 1.0) if self.of_the_image else (v, -1.0)
+        violation = np.zeros(whole.size)
+        self._project(sign * whole[self.part], violation[self.part])
+        return sign * violation
+
+
 class Gain(NamedTuple):
     """The amount that is positive along a ray, and the sum of the magnitudes of its terms."""
 
@@ -66,29 +87,6 @@ def _cone(may_fall: np.ndarray, may_rise: np.ndarray) -> Cone:
     return Cone(np.where(may_fall, -np.inf, 0.0), np.where(may_rise, np.inf, 0.0))
 
 
-def _open_ends(problem: Problem) -> tuple[np.ndarray, np.ndarray]:
-    """For each variable, whether X is unbounded below, and whether above."""
-    below, above = [], []
-    for block in problem.blocks:
-        domain = block.term.domain
-        if isinstance(domain, Box):
-            lower, upper = domain.bounds(block.size)
-            below.append(np.isinf(lower))
-            above.append(np.isinf(upper))
-        else:  # Every other set is bounded.
-            is_free = np.full(block.size, domain is None)
-            below.append(is_free)
-            above.append(is_free)
-    return np.concatenate(below), np.concatenate(above)
-
-
-def _has_no_curvature(block: Block) -> np.ndarray:
-    """For each variable. Nothing is known of a user's function, so no ray may move its variables."""
-    if isinstance(block.function, Custom | Curved):
-        return np.zeros(block.size, dtype=bool)
-    return np.asarray(block.term.free_table[CURVATURE] == 0)
-
-
 def _scattered(values: Vector, places: Indices, size: int) -> Vector:
     return np.bincount(places, values, size).astype(float)
 
@@ -96,7 +94,10 @@ def _scattered(values: Vector, places: Indices, size: int) -> Vector:
 class _Search(ABC):
     """Looks for v in `cone` with Bv in `image_cone` and a positive gain. `units` and `weights` equilibrate B."""
 
-    def __init__(self, B: Matrix, cone: Cone, image_cone: Cone, units: Vector, weights: Vector) -> None:
+    def __init__(
+        self, B: Matrix, cone: Cone, image_cone: Cone, units: Vector, weights: Vector, members: list[_Member]
+    ) -> None:
+        self.members = members
         self.B = B
         self.cone = cone
         self.image_cone = image_cone
@@ -110,7 +111,10 @@ class _Search(ABC):
     def proves(self, v: Vector) -> bool:
         gain, violation = self._gain_and_violation(v)
         terms = self._image_terms(v)
-        return bool(gain.value > LEAST_GAIN * gain.terms and (np.abs(violation) <= ROUNDING * terms).all())
+        if not (gain.value > LEAST_GAIN * gain.terms and (np.abs(violation) <= ROUNDING * terms).all()):
+            return False
+        image = self.B.dot(v)
+        return all(member.holds(v, image, terms) for member in self.members)
 
     def ray_near(self, candidate: Vector, typical: float) -> Vector | None:
         """`typical` is the size of the scaled variables that the violation would multiply."""
@@ -121,6 +125,8 @@ class _Search(ABC):
         v = v / peak
         gain, violation = self._gain_and_violation(v)
         noise = np.abs(self.weights * violation).max(initial=0.0)
+        for member, outside in self._outside_their_cones(v):
+            noise = max(noise, np.abs(self.weights * outside if member.of_the_image else outside / self.units).max())
         gain_outweighs_noise = typical * max(noise - NEGLIGIBLE, 0.0) < PROMISING * gain.value
         if not gain_outweighs_noise or noise > PROMISING:
             return None
@@ -136,6 +142,20 @@ class _Search(ABC):
         projected = self.image_cone.nearest(image)
         return self.gain(v, projected), image - projected
 
+    def _outside_their_cones(self, v: Vector) -> list[tuple[_Member, Vector]]:
+        image = self.B.dot(v) if self.members else v
+        return [(member, outside) for member in self.members if (outside := member.violation(v, image)).any()]
+
+    def _cuts(self, v: Vector, support: Indices) -> tuple[np.ndarray, Vector]:
+        """For each cone that v violates, an equation in the scaled change on its support that mends that."""
+        rows, targets = [], []
+        for member, outside in self._outside_their_cones(v):
+            row = (self.units * (self.B.tdot(outside) if member.of_the_image else outside))[support]
+            if length := norm(row):
+                rows.append(row / length)
+                targets.append(OVERSHOOT * (outside @ outside) / length)
+        return np.reshape(rows, (len(rows), support.size)), np.array(targets)
+
     def _image_terms(self, v: Vector) -> Vector:
         """|B||v|."""
         by_row, _ = self.B.magnitudes(np.ones(self.B.shape[0]), np.abs(v), summing=True)
@@ -146,7 +166,7 @@ class _Search(ABC):
         yield v
         must_vanish = np.zeros(self.B.shape[0], dtype=bool)
         cutoff = max(noise, NEGLIGIBLE)
-        for _ in range(CLEANING_ROUNDS):
+        for _ in range(ROUNDS_WITH_CONES if self.members else CLEANING_ROUNDS):
             v = np.where(np.abs(v / self.units) > cutoff, v, 0.0)
             cutoff = NEGLIGIBLE  # The candidate's own noise is gone after the first round.
             yield v
@@ -157,17 +177,18 @@ class _Search(ABC):
             v = self.cone.nearest(v - self._correction(np.flatnonzero(must_vanish), v))
 
     def _correction(self, rows: Indices, v: Vector) -> Vector:
-        """The least change on v's support that makes these entries of Bv vanish."""
+        """The least change on v's support that makes these entries of Bv vanish, and mends the cones."""
         change = np.zeros(v.size)
-        if not rows.size:
-            return change
         support = np.flatnonzero(v)
-        target = self.weights[rows] * self.B.dot(v)[rows]
+        cuts, depths = self._cuts(v, support)
+        if not (rows.size or depths.size):
+            return change
+        target = np.r_[self.weights[rows] * self.B.dot(v)[rows], depths]
         if self.B.stored and rows.size * support.size <= MOST_DENSE_ENTRIES:
-            array = self._scaled_array(rows, support)
+            array = np.vstack([self._scaled_array(rows, support), cuts])
             scaled_change = scipy.linalg.lstsq(array, target, cond=RANK_CUTOFF, lapack_driver="gelsy")[0]
         else:
-            operator = self._scaled_operator(rows, support)
+            operator = self._scaled_operator(rows, support, cuts)
             scaled_change = lsmr(operator, target, atol=LSMR_TOL, btol=LSMR_TOL, maxiter=LSMR_STEPS)[0]
         change[support] = self.units[support] * scaled_change
         return change
@@ -178,51 +199,69 @@ class _Search(ABC):
         part = sp.csr_array(array)[rows][:, columns].toarray() if sp.issparse(array) else array[np.ix_(rows, columns)]
         return np.asarray(self.weights[rows][:, None] * part * self.units[columns])
 
-    def _scaled_operator(self, rows: Indices, columns: Indices) -> LinearOperator:
-        """The same, by products with B."""
+    def _scaled_operator(self, rows: Indices, columns: Indices, cuts: np.ndarray) -> LinearOperator:
+        """The same, by products with B, and with the cuts below it."""
         row_count, column_count = self.B.shape
         weights = self.weights[rows]
         units = self.units[columns]
 
         def forward(z: Vector) -> Vector:
-            return weights * self.B.dot(_scattered(units * z.ravel(), columns, column_count))[rows]
+            image = self.B.dot(_scattered(units * z.ravel(), columns, column_count))
+            return np.r_[weights * image[rows], cuts @ z.ravel()]
 
         def adjoint(z: Vector) -> Vector:
-            return units * self.B.tdot(_scattered(weights * z.ravel(), rows, row_count))[columns]
+            of_rows, of_cuts = np.split(z.ravel(), [rows.size])
+            return units * self.B.tdot(_scattered(weights * of_rows, rows, row_count))[columns] + of_cuts @ cuts
 
-        return LinearOperator((rows.size, columns.size), forward, adjoint, dtype=float)
+        return LinearOperator((rows.size + len(cuts), columns.size), forward, adjoint, dtype=float)
 
 
 class Infeasibility(_Search):
-    """A Farkas ray: y ∈ Λ with bᵀy > the supremum of ⟨Aᵀy, x⟩ over X."""
+    """A Farkas ray: y ∈ Λ with bᵀy > the supremum of ⟨Aᵀy, x⟩ over the points of X at which θ is finite.
+
+    Each half-space joins the rows, with a multiplier of its own that the ray is returned without.
+    """
 
     def __init__(self, problem: Problem, scaling: Scaling, written_zeros: Vector) -> None:
-        open_below, open_above = _open_ends(problem)
-        super().__init__(
-            B=Transposed(problem.matrix),
-            cone=Cone(problem.lam_lower, problem.lam_upper),
-            # The supremum is finite only if Aᵀy points to no open end of X.
-            image_cone=_cone(may_fall=~open_below, may_rise=~open_above),
-            units=scaling.rows,
-            weights=scaling.columns,
-        )
-        self._problem = problem
-        self._written_zeros = written_zeros
+        open_below, open_above = open_ends(problem)
+        regions = Regions.of(problem)
+        B: Matrix = Transposed(problem.matrix)
+        cone, units = Cone(problem.lam_lower, problem.lam_upper), scaling.rows
+        if count := regions.offsets.size:
+            B = SideBySide([B, Sparse(regions.normals.T)])
+            cone = Cone(np.r_[cone.lower, np.full(count, -np.inf)], np.r_[cone.upper, np.zeros(count)])
+            units = np.r_[units, 1 / (abs(regions.normals) @ scaling.columns)]
+        for part, _ in regions.cones:
+            open_below[part] = open_above[part] = False
+        # The supremum is finite only if Aᵀy points to no open end of X, and lies in the polar of each cone.
+        image_cone = _cone(may_fall=~open_below, may_rise=~open_above)
+        members = [_Member(part, domain, of_the_image=True) for part, domain in regions.cones]
+        super().__init__(B, cone, image_cone, units, scaling.columns, members)
+        self._problem, self._normals = problem, regions.normals
+        self._sets = [region(block.term) for block in problem.blocks]
+        self._right_sides = np.r_[problem.b, regions.offsets]
+        self._written_zeros = np.r_[written_zeros, np.zeros(count)]
+
+    def ray_near(self, candidate: Vector, typical: float) -> Vector | None:
+        if self._normals.shape[0]:  # Each half-space takes up as much of Aᵀy as it can.
+            shares = self._normals @ self._problem.matrix.tdot(candidate) / self._normals.power(2).sum(axis=1)
+            candidate = np.r_[candidate, -shares]
+        ray = super().ray_near(candidate, typical)
+        return None if ray is None else ray[: self._problem.m]
 
     def gain(self, v: Vector, image: Vector) -> Gain:
         problem = self._problem
         # The KKT test forgives rounding that was written where 0 was meant, so no proof may rest on it.
-        value = float(problem.b @ v - self._written_zeros @ np.abs(v))
-        terms = float(np.abs(problem.b) @ np.abs(v))
-        for block, block_image in zip(problem.blocks, problem.split(image), strict=True):
-            domain = block.term.domain
-            if domain is None:
+        value = float(self._right_sides @ v - self._written_zeros @ np.abs(v))
+        terms = float(np.abs(self._right_sides) @ np.abs(v))
+        for block, domain, block_image in zip(problem.blocks, self._sets, problem.split(image), strict=True):
+            if domain is None or not domain.is_bounded:  # The conditions on the image make its supremum 0.
                 continue
             supremum = domain.support(block_image)
             value -= supremum
             # Rounding in the image, even where it came out as 0, counts at the size of the set.
             rounding = norm(v / self.units) * np.sqrt(block.matrix.shape[0]) * SUPPORT_ROUNDING_SHARE
-            terms += abs(supremum) + rounding * block.term.extent * float((1 / self.weights).max())
+            terms += abs(supremum) + rounding * domain.extent(block.size) * float((1 / self.weights).max())
         return Gain(value, terms)
 
 
@@ -230,23 +269,27 @@ class Unboundedness(_Search):
     """A ray of descent: a direction d of X that keeps the rows, with Pd = 0 and along which θ falls."""
 
     def __init__(self, problem: Problem, scaling: Scaling) -> None:
-        open_below, open_above = _open_ends(problem)
-        flat = np.concatenate([_has_no_curvature(block) for block in problem.blocks])
+        open_below, open_above = open_ends(problem)
+        flat = np.concatenate([grows_linearly(block.term) for block in problem.blocks])
         cone = _cone(may_fall=open_below & flat, may_rise=open_above & flat)
 
+        # These join the rows: Pd = 0, the symmetry of each matrix in a cone, and each half-space.
+        regions, hessian = Regions.of(problem), problem.term.hessian
+        further = [(hessian, "==")] if hessian is not None else []
+        for rows, sense in ((regions.asymmetries, "=="), (regions.normals, "<=")):
+            if rows.shape[0]:
+                further.append((Sparse(rows), sense))
+        weights, senses = [scaling.rows], [problem.sense]
+        for matrix, sense in further:
+            row_sizes, _ = matrix.magnitudes(np.ones(matrix.shape[0]), scaling.columns, summing=True)
+            weights.append(1 / np.where(row_sizes > 0, row_sizes, 1.0))
+            senses.append(np.full(matrix.shape[0], sense))
         B = problem.matrix
-        weights = scaling.rows
-        may_fall = problem.sense == "<="
-        may_rise = problem.sense == ">="
-        hessian = problem.term.hessian
-        if hessian is not None:  # Pd = 0 joins the rows, as n more equations.
-            B = Transposed(SideBySide([Transposed(B), hessian]))
-            row_sizes, _ = hessian.magnitudes(np.ones(problem.n), scaling.columns, summing=True)
-            weights = np.concatenate([weights, 1 / np.where(row_sizes > 0, row_sizes, 1.0)])
-            never = np.zeros(problem.n, dtype=bool)
-            may_fall = np.concatenate([may_fall, never])
-            may_rise = np.concatenate([may_rise, never])
-        super().__init__(B, cone, _cone(may_fall, may_rise), scaling.columns, weights)
+        if further:
+            B = Transposed(SideBySide([Transposed(B), *(Transposed(matrix) for matrix, _ in further)]))
+        image_cone = _cone(may_fall=np.concatenate(senses) == "<=", may_rise=np.concatenate(senses) == ">=")
+        members = [_Member(part, domain, of_the_image=False) for part, domain in regions.cones]
+        super().__init__(B, cone, image_cone, scaling.columns, np.concatenate(weights), members)
         self._problem = problem
 
     def gain(self, v: Vector, image: Vector) -> Gain:
@@ -254,10 +297,8 @@ class Unboundedness(_Search):
         slope = 0.0
         terms = 0.0
         for block, d in zip(self._problem.blocks, self._problem.split(v), strict=True):
-            table = block.term.free_table
-            # A coupled function that may move is a norm, and a norm's slope along d is its value at d.
-            norms = block.function.value(d) if isinstance(block.function, Coupled) and d.any() else 0.0
-            norms += float(table[WEIGHT] @ np.abs(d))
-            slope += norms + float(table[SLOPE] @ d)
-            terms += norms + float(np.abs(table[SLOPE]) @ np.abs(d))
+            slopes, weights = far_slopes(block.term)
+            norms = far_norm(block.term, d) + float(weights @ np.abs(d))
+            slope += norms + float(slopes @ d)
+            terms += norms + float(np.abs(slopes) @ np.abs(d))
         return Gain(-slope, terms)

@@ -1,20 +1,21 @@
 """Auxiliary problems whose solutions are the certificates, or the feasible point that an unbounded ray starts from."""
 
-from collections.abc import Callable
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from pdpalm_kernels.prox.separable import SLOPE, WEIGHT
-from pdpalm_kernels.runtime.compiling import Table, Vector
+from pdpalm_kernels.runtime.compiling import Vector
+from pdpalm_kernels.runtime.routines import Routine
 
-from ..functions import L1, Box, Custom, SquaredDistance, Zero
+from ..functions import L1, Box, LogDet, Poisson, SquaredDistance, Zero
 from ..functions.base import Coupled, Separable
+from ..functions.transformed import unwrapped
 from ..linalg.matrices import Diagonal
 from ..model.block import Block
 from ..model.problem import Problem
 from .certificates import Unboundedness
+from .recession import far_slopes, knows_its_region, region
 from .scaling import Scaling
 
 VANISHING_STEP = 1e-300  # As its step tends to 0, a prox tends to the projection onto the function's domain.
@@ -23,15 +24,36 @@ VANISHING_STEP = 1e-300  # As its step tends to 0, a prox tends to the projectio
 def without_objective(problem: Problem) -> Problem:
     blocks = []
     for block in problem.blocks:
-        # A user's prox may hide a set, and it is only through the prox that the set can be kept.
-        function = _indicator_of_domain(block.function) if isinstance(block.function, Custom) else Zero()
-        blocks.append(Block(function, block.matrix, block.domain))
+        if knows_its_region(block.term):
+            blocks.append(Block(Zero(), block.matrix, region(block.term)))
+        else:  # It is only through the prox that its set can be kept.
+            blocks.append(Block(_Indicator(block.function), block.matrix, block.domain))
     return Problem(blocks, problem.b, problem.sense)
 
 
-def _indicator_of_domain(function: Custom) -> Custom:
-    prox = cast(Callable[[Vector, float], ArrayLike], function.arguments()["prox"])
-    return Custom(lambda v, step: prox(v, VANISHING_STEP), lambda x: 0.0)
+class _Indicator(Coupled):
+    """Of the closure of a function's domain."""
+
+    is_norm = ignores_signs = False
+
+    def __init__(self, function: Any) -> None:
+        self._function: Coupled = function
+
+    def value(self, x: Vector) -> float:
+        return 0.0
+
+    def prox_routine(self, size: int, step: Vector) -> Routine:
+        return self._function.prox_routine(size, np.array([VANISHING_STEP]))
+
+
+def has_finite_value(problem: Problem, x: Vector) -> bool:
+    """At a point of the closed regions. It can fail only on the edge of a barrier."""
+    pairs = zip(problem.blocks, problem.split(x), strict=True)
+    return all(np.isfinite(block.function.value(part)) for block, part in pairs if _is_a_barrier(block))
+
+
+def _is_a_barrier(block: Block) -> bool:
+    return isinstance(unwrapped(block.function)[0], Poisson | LogDet)
 
 
 def least_violation(constraints: Problem, scaling: Scaling) -> Problem:
@@ -42,11 +64,16 @@ def least_violation(constraints: Problem, scaling: Scaling) -> Problem:
     return Problem([*constraints.blocks, violations], constraints.b, constraints.sense)
 
 
-def least_norm(constraints: Problem, scaling: Scaling) -> Problem:
-    """The feasible point nearest to 0. Any other may lie so far along a ray that rounding hides the rows."""
+def least_norm(problem: Problem, constraints: Problem, scaling: Scaling) -> Problem:
+    """The feasible point nearest to 0. Any other may lie so far along a ray that rounding hides the rows.
+
+    A barrier stays, to keep the point off the edge of its domain.
+    """
     blocks = []
-    for block, units in zip(constraints.blocks, constraints.split(scaling.columns), strict=True):
-        if type(block.function) is Zero:
+    for given, block, units in zip(problem.blocks, constraints.blocks, problem.split(scaling.columns), strict=True):
+        if _is_a_barrier(given):
+            blocks.append(Block(given.function, given.matrix, given.domain, SquaredDistance(0.0, units**-2)))
+        elif type(block.function) is Zero:
             blocks.append(Block(SquaredDistance(0.0, units**-2), block.matrix, block.domain))
         else:
             blocks.append(block)
@@ -54,21 +81,23 @@ def least_norm(constraints: Problem, scaling: Scaling) -> Problem:
 
 
 def steepest_recession(problem: Problem, search: Unboundedness) -> Problem:
-    """The direction in a unit box along which θ falls fastest, with the variables of coupled functions held still."""
-    table = np.hstack([block.term.free_table for block in problem.blocks])
+    """The direction in a unit box along which θ falls fastest, with coupled functions and cones held still."""
+    slopes, weights = np.hstack([far_slopes(block.term) for block in problem.blocks])
     held = np.concatenate([np.full(block.size, isinstance(block.function, Coupled)) for block in problem.blocks])
+    for member in search.members:
+        held[member.part] = True
     widths = np.where(held, 0.0, search.units)
     box = Box(np.clip(search.cone.lower, -widths, widths), np.clip(search.cone.upper, -widths, widths))
     sense = np.select([search.image_cone.upper > 0, search.image_cone.lower < 0], [">=", "<="], default="==")
-    return Problem([Block(_RecessionFunction(table), search.B.explicit(), box)], np.zeros(sense.size), sense)
+    return Problem([Block(_RecessionFunction(slopes, weights), search.B.explicit(), box)], np.zeros(sense.size), sense)
 
 
 class _RecessionFunction(Separable):
     """The slope of θ far along a direction in which it has no curvature."""
 
-    def __init__(self, table: Table) -> None:
-        self._slope = table[SLOPE]
-        self._weight = table[WEIGHT]
+    def __init__(self, slopes: Vector, weights: Vector) -> None:
+        self._slope = slopes
+        self._weight = weights
 
     def value(self, x: Vector) -> float:
         return float(self._slope @ x + self._weight @ np.abs(x))

@@ -8,7 +8,7 @@ from ..kkt import KKT, certify
 from ..model.problem import Problem
 from ..model.status import Status
 from .auxiliary import auxiliary_points
-from .ray_problems import least_norm, least_violation, steepest_recession, without_objective
+from .ray_problems import has_finite_value, least_norm, least_violation, steepest_recession, without_objective
 from .state import Checkpoints, Point, State
 
 LEAST_FEASIBILITY_TOL = 1e-12  # Even with tol=0, a ray may start at a point that is feasible only to rounding.
@@ -59,7 +59,7 @@ def _settle_feasibility(state: State) -> Checkpoints:
     scaling = state.geometric_scaling or state.scaling
     yield from _seek_feasible_point(state, constraints, least_violation(constraints, scaling))
     if state.feasible_x is None:
-        yield from _seek_feasible_point(state, constraints, least_norm(constraints, scaling))
+        yield from _seek_feasible_point(state, constraints, least_norm(state.problem, constraints, scaling))
 
 
 def _seek_feasible_point(state: State, constraints: Problem, auxiliary: Problem) -> Checkpoints:
@@ -72,7 +72,8 @@ def _seek_feasible_point(state: State, constraints: Problem, auxiliary: Problem)
             continue
         x, _, residuals = certify(kkt, point.x[: constraints.n], np.zeros(constraints.m), tol)
         if residuals.primal <= tol:
-            state.feasible_x = x
+            if has_finite_value(state.problem, x):
+                state.feasible_x = x
             return
         farkas_ray = state.infeasibility.ray_near(point.lam, state.scaling.primal_size)
         if farkas_ray is not None:

@@ -73,6 +73,18 @@ def _checking_first(method: Callable[..., Any], name: str) -> Callable[..., Any]
     return checking
 
 
+def is_pyproximal(thing: Any) -> bool:
+    return any(
+        (kind.__module__, kind.__name__) == ("pyproximal.ProxOperator", "ProxOperator") for kind in type(thing).__mro__
+    )
+
+
+def value_in_pyproximal(operator: Any, x: Vector) -> Any:
+    """An indicator answers True or False. Like a set, it adds nothing to the objective."""
+    answer = operator(x)
+    return 0.0 if isinstance(answer, bool | np.bool_) else answer
+
+
 def _brief(value: Any) -> str:
     if isinstance(value, np.ndarray) and value.size <= 12:
         return repr(value.tolist())
@@ -136,6 +148,11 @@ class Coupled(Function):
 
 class Domain(Described, ABC):
     """A closed convex set."""
+
+    is_bounded = True  # A box says so for each coordinate, by its bounds.
+
+    def check_size(self, size: int) -> None:
+        """Raise if the set cannot hold this many variables."""
 
     @abstractmethod
     def projection(self, size: int) -> Routine: ...

@@ -11,7 +11,7 @@ from pdpalm_kernels.runtime.compiling import Vector
 from ..support.inputs import scalar_or_vector, spread, weights
 from .base import Separable
 
-__all__ = ["L1", "ElasticNet", "Hinge", "Huber", "Linear", "SquaredDistance", "Zero"]
+__all__ = ["L1", "ElasticNet", "Hinge", "Huber", "Linear", "Quantile", "SquaredDistance", "Zero"]
 
 
 class Zero(Separable):
@@ -108,3 +108,20 @@ class Hinge(Separable):
     def fields(self, size: int) -> dict[int, Any]:
         half = spread(self.weight, "weight", size) / 2
         return {SLOPE: -half, WEIGHT: half, KINK: 1.0}
+
+
+class Quantile(Separable):
+    """θ(x) = Σ weightⱼ·max(levelⱼ·xⱼ, (levelⱼ − 1)·xⱼ), the pinball loss of the residuals x = observed − fitted."""
+
+    def __init__(self, level: ArrayLike = 0.5, weight: ArrayLike = 1.0) -> None:
+        self.level = weights(level, "level")
+        if (self.level > 1).any():
+            raise ValueError(f"level must lie between 0 and 1, but contains {self.level.max():g}")
+        self.weight = weights(weight, "weight")
+
+    def value(self, x: Vector) -> float:
+        return float((self.weight * np.maximum(self.level * x, (self.level - 1) * x)).sum())
+
+    def fields(self, size: int) -> dict[int, Any]:
+        weight = spread(self.weight, "weight", size)
+        return {SLOPE: weight * (spread(self.level, "level", size) - 0.5), WEIGHT: weight / 2}

@@ -7,7 +7,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 import scipy.sparse as sp
 
-from pdpalm_kernels.prox.curves import BARRIER, HEIGHT, SCALE, SHIFT, curve_prox
+from pdpalm_kernels.prox.curves import BARRIER, ENTROPY, HEIGHT, SCALE, curve_prox
 from pdpalm_kernels.prox.separable import CURVATURE, KINK, LOWER, SLOPE, SMOOTHING, UPPER, WEIGHT, separable_prox
 from pdpalm_kernels.runtime.combinators import blockwise
 from pdpalm_kernels.runtime.compiling import Table, Vector
@@ -20,6 +20,9 @@ from .base import Coupled, Curved, Domain, Function, Separable
 from .separable import Zero
 from .sets import Box, L1Ball, L2Ball, Simplex
 from .smooth import Smooth
+from .spectral import LogDet, PSDCone
+from .structured import TotalVariation1D
+from .transformed import unwrapped
 
 
 class Proximable(Protocol):
@@ -41,8 +44,10 @@ class Curve(NamedTuple):
     rows: Table
 
     def bends(self, slopes: Vector) -> Vector:
-        """A typical point of each coordinate: where φ's argument is 1, or where a barrier balances the slope."""
+        """A typical point of each coordinate: a margin of 1, or where a barrier balances the slope."""
         height, scale, shift = self.rows
+        if self.kind == ENTROPY:  # It suggests no size. The rows set it, as for probabilities that add up to 1.
+            return np.asarray(shift)
         top, bottom = (height, slopes) if self.kind == BARRIER else (1.0, scale)
         return np.asarray(shift + np.divide(top, bottom, out=np.zeros(shift.size), where=bottom != 0))
 
@@ -61,6 +66,10 @@ class Term:
         self.curve: Curve | None = None
         if isinstance(domain, Box) and np.all(np.isinf(domain.bounds(size))):
             self.domain = domain = None
+        if isinstance(domain, PSDCone) and isinstance(function, LogDet):  # It keeps to that cone by itself.
+            self.domain = domain = None
+        if domain:
+            domain.check_size(size)
         self.extent = domain.extent(size) if domain else 0.0
         self.is_separable = isinstance(function, Separable | Curved) and (domain is None or isinstance(domain, Box))
         if self.is_separable:
@@ -70,6 +79,7 @@ class Term:
                 table[LOWER], table[UPPER] = np.maximum(table[LOWER], lower), np.minimum(table[UPPER], upper)
             if isinstance(function, Curved):
                 self.curve = Curve(function.kind, function.curve(size))
+                self._require_a_finite_value()
             else:
                 self.table = table
             return
@@ -85,6 +95,14 @@ class Term:
                 f"{type(function).__name__} over the domain {domain!r} has no exact prox here. Give the set "
                 "a block of its own, with fn.Zero(), and tie the two blocks together with equality rows"
             )
+
+    def _require_a_finite_value(self) -> None:
+        assert self.curve
+        lower, upper = self.free_table[[LOWER, UPPER]]
+        height, _, shift = self.curve.rows
+        only_the_pole = (lower == upper) & (lower == shift) & (height > 0) & (self.curve.kind == BARRIER)
+        if (empty := np.flatnonzero((lower > upper) | only_the_pole)).size:
+            raise ValueError(f"the function is infinite all over the domain {self.domain!r}, at coordinate {empty[0]}")
 
     def _with_smooth_part(self, table: Table) -> Table:
         if self.smooth:
@@ -117,7 +135,7 @@ class Term:
             free = function.prox_routine(size, steps)
         if domain is None:
             return free
-        if isinstance(domain, Box):
+        if isinstance(domain, Box) and not _clips_afterwards(function, domain, size):
             return composed(domain.projection(size), free, size)
         return composed(free, domain.projection(size), size)
 
@@ -142,8 +160,8 @@ class Term:
 
     def offset(self) -> float:
         """How far from the origin the kinks and the set lie."""
-        shift = norm(self.curve.rows[SHIFT]) if self.curve else 0.0
-        return max(self.extent, norm(self.free_table[KINK]), shift)
+        shift = unwrapped(self.function)[1]
+        return max(self.extent, norm(self.free_table[KINK]), norm(shift * np.ones(self.size)) if shift.any() else 0.0)
 
     def natural_size(self) -> float:
         """The norm of x that θ and X suggest, or 0."""
@@ -182,11 +200,18 @@ def _composes(function: Function, table: Table, domain: Domain, size: int) -> bo
     if isinstance(function, Coupled):
         if isinstance(domain, Box):
             orthant = all(np.all((bound == 0) | np.isinf(bound)) for bound in domain.bounds(size))
-            return orthant and function.ignores_signs
+            return (orthant and function.ignores_signs) or _clips_afterwards(function, domain, size)
         return centered_ball and function.is_norm
     if isinstance(function, Curved) or table[KINK].any() or table[SMOOTHING].any():
         return False
     return not table[WEIGHT].any() or centered_ball or isinstance(domain, L1Ball | Simplex)
+
+
+def _clips_afterwards(function: Function, box: Box, size: int) -> bool:
+    """Clipping every coordinate alike keeps their order, which is all that the total variation's subgradients see."""
+    core, shift, _, _ = unwrapped(function)
+    is_alike = all(np.all(part == part.flat[0]) for part in (shift, *box.bounds(size)))
+    return isinstance(core, TotalVariation1D) and is_alike
 
 
 class JointTerm:

@@ -9,6 +9,7 @@ from ..support import inputs
 from .problem import SENSES, Problem
 
 FUNCTIONS, SETS = tuple(twins.FUNCTIONS), tuple(twins.SETS)
+FINITE_EVERYWHERE = tuple(name for name, twin in twins.FUNCTIONS.items() if not twin.restricts_x)
 STRONGLY_CONVEX = tuple(name for name, twin in twins.FUNCTIONS.items() if twin.can_be_strongly_convex)
 
 
@@ -45,6 +46,7 @@ class Accepts:
         A stated size is kept exactly. One that is left out is mostly 1 to 4, and now and then up to 48.
     senses : some of "==", ">=" and "<="
     functions, sets : classes from `pdpalm_verify.functions`, or their names. Blocks with no set always occur.
+        With `sets=()`, the functions that hide a set (Poisson, Entropy and LogDet) occur only in a list of your own.
     full_column_rank : whether every block must have it
     sparse : whether a block may be a SciPy sparse array
     where : callable (problem) -> bool, for any other condition
@@ -70,6 +72,8 @@ class Accepts:
             self.span(name)
         for name, known in (("senses", SENSES), ("functions", FUNCTIONS), ("sets", SETS)):
             object.__setattr__(self, name, _names(getattr(self, name), known, name))
+        if self.functions == FUNCTIONS and not self.sets:
+            object.__setattr__(self, "functions", FINITE_EVERYWHERE)
         if not (self.senses and self.functions):
             raise ValueError("senses and functions must not be empty")
         for name in ("smooth", "strongly_convex"):

@@ -9,7 +9,8 @@ from numpy.typing import ArrayLike
 
 from pdpalm_kernels.runtime.compiling import Vector
 
-from ..functions import Domain, Function
+from ..functions import Domain, Function, Transformed
+from ..functions.base import is_pyproximal
 from ..functions.smooth import Smooth, SmoothFunction
 from ..functions.terms import Term
 from ..linalg.matrices import Diagonal
@@ -23,10 +24,10 @@ class Block:
 
     Parameters
     ----------
-    function : a function from `pdpalm_verify.functions`
+    function : a function from `pdpalm_verify.functions`, or from PyProximal
     A : array, SciPy sparse matrix or LinearOperator, shape (m, nᵢ)
         A contiguous float64 array is used in place, so it must not change while the block is in use.
-    domain : a set from `pdpalm_verify.functions`, optional
+    domain : a set from `pdpalm_verify.functions`, or an indicator from PyProximal, optional
     smooth : fn.Zero, fn.Linear, fn.SquaredDistance or fn.Quadratic, optional
         θ is `function` + `smooth`. `prox` leaves it out, for a method that takes it by its `gradient`.
 
@@ -38,15 +39,20 @@ class Block:
     def __init__(
         self, function: Function, A: Any, domain: Domain | None = None, smooth: SmoothFunction | None = None
     ) -> None:
+        self.matrix = as_matrix(A, "A")
+        self.size = self.matrix.shape[1]
+        if self.size == 0:
+            raise ValueError("A has no columns")
+        if type(function) is Transformed or any(map(is_pyproximal, (function, domain, smooth))):
+            from ..functions.pyproximal import function_and_set, translated
+
+            function, domain = function_and_set(function, domain, self.size)
+            smooth = translated(smooth, self.size)
         if not isinstance(function, Function):
             raise TypeError(f"function must be a function such as fn.L1() or fn.Custom(...), not {function!r}")
         if not (domain is None or isinstance(domain, Domain)):
             raise TypeError(f"domain must be a set such as fn.Box(0, 1), not {domain!r}")
         self.function, self.domain, self.smooth = function, domain, smooth
-        self.matrix = as_matrix(A, "A")
-        self.size = self.matrix.shape[1]
-        if self.size == 0:
-            raise ValueError("A has no columns")
         self.term = self._first_part = Term(function, domain, self.size)
         if smooth is not None:
             self.term = Term(function, domain, self.size, Smooth(smooth, self.size))

@@ -1,6 +1,7 @@
 """Every prox against CVXPY's minimizer of its definition."""
 
 import itertools
+import pickle
 from fractions import Fraction
 
 import cvxpy as cp
@@ -11,7 +12,7 @@ import scipy.sparse as sp
 import pdpalm_verify as pv
 from pdpalm_verify import functions as fn
 
-N = 6
+N = 9
 rng = np.random.default_rng(0)
 ROOT = rng.standard_normal((3, N))
 WEIGHTS = rng.uniform(0.2, 2, N)
@@ -24,12 +25,18 @@ FUNCTIONS = [
     fn.ElasticNet(WEIGHTS, 0.7),
     fn.Huber(WEIGHTS, 1.5),
     fn.Hinge(WEIGHTS),
-    fn.Logistic([1, -1, 2, -0.5, 1, 1], WEIGHTS),
+    fn.Logistic([1, -1, 2, -0.5, 1, 1, 0, -1, 1], WEIGHTS),
     fn.L2Norm(0.8),
     fn.GroupL2([[0, 3], [1, 2, 5]], [0.5, 2.0]),
     fn.LInf(1.3),
-    fn.NuclearNorm((2, 3), 0.9),
-    fn.NuclearNorm((3, 2), 0.9),
+    fn.NuclearNorm((3, 3), 0.9),
+    fn.Quantile(WEIGHTS / 2, 1.2),
+    fn.Poisson([1, 0, 2, 5, 0, 1, 1, 3, 0.5], WEIGHTS),
+    fn.Entropy(WEIGHTS),
+    fn.SortedL1(np.sort(WEIGHTS)[::-1]),
+    fn.TotalVariation1D(0.8),
+    fn.SparseGroup([[0, 3], [1, 2, 5]], WEIGHTS / 3, [0.5, 2.0]),
+    fn.LogDet(0.6),
 ]
 SETS = {
     "free": None,
@@ -39,21 +46,42 @@ SETS = {
     "shifted ball": fn.L2Ball(1.2, WEIGHTS),
     "l1 ball": fn.L1Ball(1.5),
     "simplex": fn.Simplex(2.0),
+    "cube": fn.Box(-0.3, 0.7),
+    "half-space": fn.HalfSpace(ROOT[0], -0.5),
+    "second-order cone": fn.SecondOrderCone(),
+    "semidefinite cone": fn.PSDCone(),
+    "nuclear ball": fn.NuclearBall((3, 3), 1.5),
 }
-REFUSED = {
-    "L1": ["shifted ball"],
-    "ElasticNet": ["shifted ball"],
-    "Huber": ["ball", "shifted ball", "l1 ball", "simplex"],
-    "Hinge": ["ball", "shifted ball", "l1 ball", "simplex"],
-    "Logistic": ["ball", "shifted ball", "l1 ball", "simplex"],
-    "L2Norm": ["box", "shifted ball", "l1 ball", "simplex"],
-    "GroupL2": ["box", "shifted ball", "l1 ball", "simplex"],
-    "LInf": ["box", "shifted ball", "l1 ball", "simplex"],
-    "NuclearNorm": ["box", "nonnegative", "shifted ball", "l1 ball", "simplex"],
+BOXES = ["box", "nonnegative", "cube"]
+# Beside no set at all. A function that is not listed is exact over every set.
+EXACT_OVER = {
+    **dict.fromkeys(["L1", "ElasticNet", "Quantile"], (*BOXES, "ball", "l1 ball", "simplex")),
+    **dict.fromkeys(["Huber", "Hinge", "Logistic", "Poisson", "Entropy"], BOXES),
+    **dict.fromkeys(["L2Norm", "GroupL2", "LInf", "SortedL1", "SparseGroup"], ("nonnegative", "ball")),
+    "TotalVariation1D": ["nonnegative", "cube", "ball"],
+    "NuclearNorm": ["ball"],
+    "LogDet": ["semidefinite cone"],
 }
+pytestmark = pytest.mark.filterwarnings("ignore:Solution may be inaccurate")
 
 
-@pytest.mark.filterwarnings("ignore:Solution may be inaccurate")
+def assert_is_the_minimizer(block, cases=((0.3, 2.0), (2.0, 3.0), (1.0, 0.1))):
+    problem = pv.Problem([block], [0.0])
+    model = problem.to_cvxpy()
+    (z,) = model.variables()
+    for step, size in cases:
+        v = size * np.random.default_rng(int(10 * step)).standard_normal(block.size)
+        definition = cp.Problem(cp.Minimize(step * model.objective.expr + cp.sum_squares(z - v) / 2), model.constraints)
+        if isinstance(block.domain, fn.SecondOrderCone):  # There Clarabel stalls short of such a tolerance.
+            definition.solve(solver="SCS", eps=1e-11)
+        else:
+            definition.solve(solver="CLARABEL", tol_gap_abs=1e-11, tol_gap_rel=1e-11, tol_feas=1e-11)
+        ours = problem.prox(v, step)
+        np.testing.assert_allclose(ours, z.value, atol=5e-5)
+        best = definition.solution.opt_val
+        assert step * block.function(ours) + np.sum((ours - v) ** 2) / 2 == pytest.approx(best, abs=1e-8)
+
+
 @pytest.mark.parametrize(
     ("function", "set_name"),
     list(itertools.product(FUNCTIONS, SETS)),
@@ -61,20 +89,50 @@ REFUSED = {
 )
 def test_a_function_over_a_set_is_exact_or_refused_by_name(function, set_name):
     name, domain = type(function).__name__, SETS[set_name]
-    if set_name in REFUSED.get(name, []):
-        with pytest.raises(ValueError, match=f"{name}.*{type(domain).__name__}"):
-            pv.Block(function, np.zeros((1, N)), domain)
+    if domain is None or set_name in EXACT_OVER.get(name, SETS):
+        assert_is_the_minimizer(pv.Block(function, np.zeros((1, N)), domain))
         return
-    problem = pv.Problem([pv.Block(function, np.zeros((1, N)), domain)], [0.0])
-    model = problem.to_cvxpy()
-    (z,) = model.variables()
-    for step, size in [(0.3, 2.0), (2.0, 3.0), (1.0, 0.1)]:
-        v = size * np.random.default_rng(int(10 * step)).standard_normal(N)
-        definition = cp.Problem(cp.Minimize(step * model.objective.expr + cp.sum_squares(z - v) / 2), model.constraints)
-        best = definition.solve(solver="CLARABEL", tol_gap_abs=1e-11, tol_gap_rel=1e-11, tol_feas=1e-11)
-        ours = problem.prox(v, step)
-        np.testing.assert_allclose(ours, z.value, atol=5e-5)
-        assert step * function(ours) + np.sum((ours - v) ** 2) / 2 == pytest.approx(best, abs=1e-8)
+    with pytest.raises(ValueError, match=f"{name}.*{type(domain).__name__}"):
+        pv.Block(function, np.zeros((1, N)), domain)
+
+
+@pytest.mark.parametrize("shape", [(2, 3), (3, 2)])
+def test_a_matrix_may_be_wide_or_tall(shape):
+    assert_is_the_minimizer(pv.Block(fn.NuclearNorm(shape, 0.9), np.zeros((1, 6))))
+    assert_is_the_minimizer(pv.Block(fn.Zero(), np.zeros((1, 6)), fn.NuclearBall(shape, 1.5)))
+
+
+@pytest.mark.parametrize("function", FUNCTIONS, ids=lambda function: type(function).__name__)
+def test_any_function_can_be_shifted_and_scaled_and_keeps_its_kind(function):
+    once = fn.Transformed(function, shift=WEIGHTS / 4, scale=-1.5, weight=0.7)
+    twice = pickle.loads(pickle.dumps(fn.Transformed(once, shift=-0.1, scale=-0.5, weight=2.0)))
+    plain = pv.Block(function, np.zeros((1, N)))
+    for transformed in (once, twice):
+        block = pv.Block(transformed, plain.A, SETS["box"] if plain.term.is_separable else None)
+        assert (block.term.table is None) == (plain.term.table is None)
+        assert_is_the_minimizer(block, [(0.8, 2.0)])
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda: fn.SortedL1([2, 1, 1.5]), r"weight must not increase.*weight\[1\]"),
+        (lambda: fn.Quantile(1.5), "level must lie between 0 and 1"),
+        (lambda: fn.Poisson([1, -1]), "counts must be nonnegative"),
+        (lambda: fn.HalfSpace([0, 0]), "normal must not be zero"),
+        (lambda: fn.Transformed(fn.L1(), scale=0), "scale must not be 0"),
+        (lambda: fn.Transformed(fn.L1(), weight=-1), "weight must be positive"),
+        (lambda: pv.Block(fn.LogDet(), np.ones((1, 6))), "not a square"),
+        (lambda: pv.Block(fn.Zero(), np.ones((1, 6)), fn.PSDCone()), "not a square"),
+        (lambda: pv.Block(fn.Zero(), np.ones((1, 3)), fn.HalfSpace([1, 2])), "normal has 2 entries"),
+        (lambda: pv.Block(fn.Entropy(), np.ones((1, 2)), fn.Box(-2, [1, -1])), "infinite all over.*coordinate 1"),
+        (lambda: pv.Block(fn.Poisson([0, 1]), np.ones((1, 2)), fn.Box(-1, 0)), "infinite all over.*coordinate 1"),
+        (lambda: pv.Block(fn.Transformed(fn.L2Norm(), 1.0), np.ones((1, 2)), fn.L2Ball()), "no exact prox"),
+    ],
+)
+def test_what_is_not_convex_or_does_not_fit_is_refused(call, message):
+    with pytest.raises(ValueError, match=message):
+        call()
 
 
 def test_group_labels_mean_the_same_as_index_lists():

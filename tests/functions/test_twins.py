@@ -14,6 +14,7 @@ from pdpalm_verify.functions.twins import FUNCTIONS, SETS, TWINS, PlainQuadratic
 from pdpalm_verify.functions.twins.separable import PlainL1
 from pdpalm_verify.support.choices import UP_TO_TWO
 from pdpalm_verify.verification.instances.dice import Dice
+from pdpalm_verify.verification.instances.instance import _built
 from pdpalm_verify.verification.instances.plain import PlainBlock, floats
 
 SIZE = 4
@@ -39,14 +40,15 @@ def test_a_twin_without_its_prox_cannot_be_built():
 def planted(function, set_name, seed):
     """The block in the kernels, its twin, a point and a subgradient there."""
     dice = Dice.uniform(random.Random(seed), None)
-    x, normal, domain, stored_domain = dice.array(UP_TO_TWO, SIZE), 0, None, None
+    x, normal, domain, stored_domain = function.inside(dice, dice.array(UP_TO_TWO, SIZE)), 0, None, None
     if set_name:
         arguments, x, normal = SETS[set_name].plant(dice, x, not issubclass(function, PlainQuadraticForm))
         domain, stored_domain = getattr(fn, set_name)(**arguments), {"name": set_name, **arguments}
     arguments, subgradient = function.plant(dice, x)
     A = np.ones((1, SIZE))
-    twin = PlainBlock({"function": {"name": function.name, **arguments}, "domain": stored_domain, "A": A}, floats)
-    return pv.Block(getattr(fn, function.name)(**arguments), A, domain), twin, x, subgradient + normal
+    stored = {"name": function.name, **arguments}
+    twin = PlainBlock({"function": stored, "domain": stored_domain, "A": A}, floats)
+    return pv.Block(_built(stored), A, domain), twin, x, subgradient + normal
 
 
 @pytest.mark.parametrize(
@@ -56,7 +58,8 @@ def test_a_twin_has_the_kernels_value_and_prox_and_plants_a_subgradient(name, se
     for seed, step in itertools.product(range(6), (0.25, 2.0)):
         block, twin, x, subgradient = planted(FUNCTIONS[name], set_name, seed)
         v = 3 * np.random.default_rng(seed).standard_normal(SIZE)
-        assert twin.function.value(v) == pytest.approx(block.function(v))
+        point = block.prox(v, step) if twin.function.restricts_x else v
+        assert twin.function.value(point) == pytest.approx(block.function(point))
         np.testing.assert_allclose(twin.prox(v, step), block.prox(v, step), atol=1e-10)
         np.testing.assert_allclose(block.prox(x + step * subgradient, step), x, atol=1e-10)
         free = pv.Block(block.function, block.A)
@@ -75,9 +78,11 @@ def test_a_twin_of_a_set_has_its_support_function(name):
     for seed in range(20):
         block, twin, _, _ = planted(FUNCTIONS["Zero"], name, seed)
         g = np.random.default_rng(seed).standard_normal(SIZE)
-        bounded = np.where(twin.domain.unbounded_along(g), 0.0, g)
-        assert twin.domain.support(g) == pytest.approx(block.domain.support(bounded))
-        assert twin.domain.unbounded_along(g).any() == np.isinf(block.domain.support(g))
+        nearest = block.prox(3 * g, 1.0)
+        normal = 3 * g - nearest if np.abs(3 * g - nearest).max() > 1e-9 else np.zeros(SIZE)
+        assert twin.domain.support(normal) == pytest.approx(normal @ nearest, abs=1e-9)
+        assert block.domain.support(normal) == pytest.approx(normal @ nearest, abs=1e-9)
+        assert (twin.domain.overreach(g, np.abs(g)) > 1e-12) == np.isinf(block.domain.support(g))
 
 
 def test_a_subclass_has_its_parents_twin_and_a_namesake_has_none():

@@ -15,16 +15,19 @@ from scipy.sparse.linalg import aslinearoperator
 
 import pdpalm_verify as pv
 from pdpalm_verify import functions as fn
+from pdpalm_verify.functions.twins import FUNCTIONS, SETS
 from pdpalm_verify.verification.counterexamples.latex import instance_lines
 from pdpalm_verify.verification.counterexamples.sources import standalone_source
 from pdpalm_verify.verification.instances.dice import Dice, Rejected
 from pdpalm_verify.verification.instances.generating import planted_instance
 from pdpalm_verify.verification.instances.given import instance_of
+from pdpalm_verify.verification.instances.instance import Instance
 from pdpalm_verify.verification.instances.plain import PlainProblem
-from pdpalm_verify.verification.instances.saddles import saddle_error, unit_residual
+from pdpalm_verify.verification.instances.saddles import saddle_error, unit_residual, within_the_domain
 from pdpalm_verify.verification.trials.exact import Exact, approximately, exactly
 
 SENSES = ("==", ">=", "<=")
+PLAIN_SOURCE = standalone_source(PlainProblem)
 RATIONAL = {"functions": ["Zero", "Linear", "L1", "Quadratic", "SquaredDistance", "ElasticNet"], "sets": ["Box"]}
 
 
@@ -114,7 +117,8 @@ def assert_same_operations(problem, plain):
     x = np.random.default_rng(0).standard_normal(problem.n)
     M = np.eye(problem.n) + 0.5
     assert (plain.lipschitz, plain.modulus) == pytest.approx((problem.lipschitz, problem.modulus), rel=1e-9, abs=0)
-    assert plain.objective(x) == pytest.approx(problem.objective(x))
+    finite = within_the_domain(plain, x)
+    assert plain.objective(finite) == pytest.approx(problem.objective(finite))
     np.testing.assert_allclose(plain.gradient(x), problem.gradient(x), atol=1e-10)
     np.testing.assert_allclose(plain.prox(x, 0.5), problem.prox(x, 0.5), atol=1e-8)
     np.testing.assert_allclose(plain.argmin(x, M), problem.argmin(x, M), atol=1e-7)
@@ -127,7 +131,7 @@ def test_the_plain_problem_splits_theta_as_the_problem_does():
 
 def test_smooth_parts_work_on_fractions_and_in_a_script():
     script = {"__name__": __name__}
-    exec(standalone_source(PlainProblem), script)
+    exec(PLAIN_SOURCE, script)
     for instance in drawn(pv.Accepts(rows=2, columns=3, functions=["L1", "Linear"], sets=[], smooth=True), 20):
         plain, exact = script["PlainProblem"](instance.data), PlainProblem(instance.data, exactly)
         x = instance.data["x0"]
@@ -137,6 +141,44 @@ def test_smooth_parts_work_on_fractions_and_in_a_script():
         step = 1 / (1 + plain.lipschitz + plain.modulus)
         np.testing.assert_allclose(approximately(moved), plain.prox(x - step * plain.gradient(x), step), atol=1e-12)
         assert ("θ: smooth" in instance.tags()) == any("smooth" in line for line in instance_lines(instance.data))
+
+
+@pytest.mark.parametrize("name", [*FUNCTIONS, *SETS])
+def test_every_kind_survives_storage_a_script_and_latex(name):
+    script = {"__name__": __name__}
+    exec(PLAIN_SOURCE, script)
+    kinds = {"functions": [name]} if name in FUNCTIONS else {"functions": ["Linear"], "sets": [name]}
+    for instance in drawn(pv.Accepts(rows=2, columns=4, **kinds), 8):
+        data = json.loads(json.dumps(instance.data))
+        plain, problem = script["PlainProblem"](data), Instance(data).problem()
+        assert saddle_error(plain, np.array(instance.star)) < 1e-13 * np.abs([1, *instance.star]).max()
+        assert np.isfinite(problem.objective(data["x0"]))
+        np.testing.assert_allclose(plain.prox(np.array(data["x0"]), 0.5), problem.prox(data["x0"], 0.5), atol=1e-12)
+        assert "array" not in "".join(instance_lines(data))
+
+
+def test_the_piecewise_linear_penalties_work_on_fractions():
+    for instance in drawn(
+        pv.Accepts(rows=2, columns=6, functions=["Quantile", "SortedL1", "TotalVariation1D"], sets=[]), 30
+    ):
+        x = instance.data["x0"]
+        moved = PlainProblem(instance.data, exactly).prox(exactly(x), Exact(3, 4))
+        assert all(type(entry) is Exact for entry in moved)
+        np.testing.assert_allclose(approximately(moved), instance.problem().prox(x, 0.75), atol=1e-12)
+
+
+def test_a_method_that_takes_no_set_meets_no_function_that_hides_one():
+    assert set(FUNCTIONS) - set(pv.Accepts(sets=[]).functions) == {"Poisson", "Entropy", "LogDet"}
+    assert pv.Accepts(functions=[fn.Entropy], sets=[]).functions == ("Entropy",)
+
+
+def test_a_users_own_instance_may_be_transformed_or_have_a_barrier():
+    rows = np.array([[1.0, 2.0, 1.0], [0.0, 1.0, -1.0]])
+    moved = fn.Transformed(fn.Quadratic(rows.T @ rows), [1, 2, 3], -2.0, 0.5)
+    blocks = [pv.Block(moved, rows, fn.Box(0, 2)), pv.Block(fn.Poisson([1, 0, 2]), rows[::-1])]
+    assert pv.verify(pv.SplitPDPALM(), 0, instances=[pv.Problem(blocks, [4, 1])]).counterexamples == {}
+    with pytest.raises(ValueError, match="Transformed only around"):
+        instance_of(pv.Problem([pv.Block(fn.Transformed(fn.Entropy()), rows)], [4, 1]))
 
 
 def test_the_default_solver_reaches_the_planted_optimum_of_smooth_instances():

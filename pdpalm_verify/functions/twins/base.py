@@ -10,7 +10,10 @@ from ...support.choices import UNIT_INTERVAL, Draw
 Arguments = dict[str, Any]  # For the constructor of the function or set.
 Planted = tuple[Arguments, np.ndarray]  # With a subgradient at the planted point.
 # What only draws, typesets or models an instance. An exported script leaves these out.
-NOT_FOR_RUNNING = {"formula", "symbols", "sets", "plant", "plant_strongly_convex", "can_be_strongly_convex", "cvxpy"}
+NOT_FOR_RUNNING = {
+    *("formula", "symbols", "cvxpy"),
+    *("sets", "fits", "inside", "plant", "plant_strongly_convex", "can_be_strongly_convex"),
+}
 
 
 class Twin(ABC):
@@ -19,13 +22,19 @@ class Twin(ABC):
     name: ClassVar[str]
     formula: ClassVar[str]  # In LaTeX.
     symbols: ClassVar[dict[str, str]]  # What the formula calls each argument.
-    index_arguments: ClassVar[tuple[str, ...]] = ()  # These hold indices or sizes, and the others real numbers.
+    index_arguments: ClassVar[tuple[str, ...]] = ()  # These hold indices or sizes, and most others real numbers.
+    twin_arguments: ClassVar[tuple[str, ...]] = ()  # These hold another function.
 
     @classmethod
-    def arguments_in(cls, description: dict[str, Any], numbers: Any) -> dict[str, Any]:
-        """From an instance's stored form. `numbers` turns nested lists into floats or fractions."""
-        stored = {key: value for key, value in description.items() if key != "name"}
-        return {key: value if key in cls.index_arguments else numbers(value) for key, value in stored.items()}
+    def arguments_in(cls, description: dict[str, Any], numbers: Any, build: Any) -> dict[str, Any]:
+        """From an instance's stored form. `numbers` makes floats or fractions, and `build` another function."""
+        readers = dict.fromkeys(cls.index_arguments, lambda value: value) | dict.fromkeys(cls.twin_arguments, build)
+        return {key: readers.get(key, numbers)(value) for key, value in description.items() if key != "name"}
+
+    @staticmethod
+    def fits(size: int) -> bool:
+        """Whether a block of this size can have it."""
+        return True
 
     @abstractmethod
     def cvxpy(self, cp: Any, x: Any) -> Any:
@@ -40,10 +49,14 @@ class PlainSet(Twin):
 
     @abstractmethod
     def support(self, g: Any) -> Any:
-        """The supremum of ⟨g, x⟩ over the set, leaving out the coordinates that are `unbounded_along` g."""
+        """The supremum of ⟨g, x⟩ over the set, leaving out the part of g along which that is infinite."""
 
     def unbounded_along(self, g: Any) -> Any:
         return np.zeros(g.size, dtype=bool)
+
+    def overreach(self, g: Any, terms: Any) -> Any:
+        """The size of that part, beside the terms of the sums that gave g."""
+        return share_of(abs(g), terms)[self.unbounded_along(g)].max(initial=0.0)
 
     @staticmethod
     @abstractmethod
@@ -55,6 +68,9 @@ class PlainFunction(Twin):
     sets: ClassVar[tuple[str, ...]]  # The sets over which it has an exact prox.
     by_gradient: ClassVar[bool] = False  # Whether `descend` is a gradient step on it, in place of a prox.
     can_be_strongly_convex: ClassVar[bool] = False
+    # Whether θ is infinite somewhere. The checks then take the closure of its domain as a part of X. As with any
+    # other set, `value` is finite outside it: it is θ's at a point of the domain, within rounding of the nearest.
+    restricts_x: ClassVar[bool] = False
 
     @abstractmethod
     def value(self, x: Any) -> Any: ...
@@ -72,6 +88,15 @@ class PlainFunction(Twin):
     def plant_strongly_convex(cls, draw: Draw, x: np.ndarray) -> tuple[Arguments, np.ndarray]:
         """As `plant`, for a function that `can_be_strongly_convex`."""
         return cls.plant(draw, x)
+
+    @staticmethod
+    def inside(draw: Draw, x: np.ndarray) -> np.ndarray:
+        """A point made from x, well inside θ's domain."""
+        return x
+
+    def region(self, domain: PlainSet | None) -> PlainSet | None:
+        """The part of a set, or of all space, that is in the closure of θ's domain."""
+        return domain
 
     def hessian(self, size: int) -> Any:
         """Of its quadratic part. The rest is convex too."""
@@ -110,6 +135,10 @@ def soft(v: Any, threshold: Any) -> Any:
 
 def length(v: Any) -> Any:
     return np.sqrt(v @ v)
+
+
+def share_of(part: Any, whole: Any) -> Any:
+    return part / np.maximum(whole, np.finfo(float).tiny)
 
 
 def shorten(v: Any, by: Any) -> Any:

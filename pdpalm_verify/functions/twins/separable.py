@@ -7,7 +7,7 @@ import numpy as np
 
 from ...support.choices import POSITIVE, UP_TO_TWO, WHOLE, Draw
 from .base import PlainFunction, PlainQuadraticForm, PlainSet, Planted, drawn_sign, soft
-from .sets import EVERY_SET, PlainSimplex
+from .sets import EVERY_SET, SIMPLE_SETS, PlainSimplex
 
 BOXES = ("NonNegative", "Box")
 
@@ -114,7 +114,7 @@ class PlainL1(PlainFunction):
     name = "L1"
     formula = r"\sum_j w_j |x_j|"
     symbols = {"weight": "w"}
-    sets = EVERY_SET
+    sets = SIMPLE_SETS
 
     weight: Any
 
@@ -188,7 +188,7 @@ class PlainElasticNet(PlainFunction):
     name = "ElasticNet"
     formula = r"\sum_j \ell_{1,j} |x_j| + \frac{\ell_2}{2} \|x\|^2"
     symbols = {"l1": r"\ell_1", "l2": r"\ell_2"}
-    sets = EVERY_SET
+    sets = SIMPLE_SETS
     can_be_strongly_convex = True
 
     l1: Any
@@ -275,4 +275,44 @@ class PlainHuber(PlainFunction):
         return {"delta": delta, "weight": weight}, weight * np.clip(x, -delta, delta)
 
 
-TWINS = (PlainZero, PlainSquaredDistance, PlainLinear, PlainL1, PlainQuadratic, PlainElasticNet, PlainHinge, PlainHuber)
+@dataclass
+class PlainQuantile(PlainFunction):
+    name = "Quantile"
+    formula = r"\sum_j w_j \max(\tau x_j, (\tau - 1) x_j)"
+    symbols = {"level": r"\tau", "weight": "w"}
+    sets = SIMPLE_SETS
+
+    level: Any
+    weight: Any
+
+    def value(self, x: Any) -> Any:
+        return (self.weight * (self.level * x + np.maximum(-x, 0))).sum()
+
+    def prox(self, v: Any, t: Any) -> Any:
+        return np.maximum(v - t * self.weight * self.level, np.minimum(v + t * self.weight * (1 - self.level), 0))
+
+    def prox_over(self, domain: PlainSet, v: Any, t: Any) -> Any:
+        if isinstance(domain, PlainSimplex):  # There it is linear.
+            return domain.project(v - t * self.weight * self.level)
+        return domain.project(self.prox(v, t))
+
+    def cvxpy(self, cp: Any, x: Any) -> Any:
+        return weighted_sum(cp, self.weight * self.level, x) + weighted_sum(cp, self.weight, cp.neg(x))
+
+    @staticmethod
+    def plant(draw: Draw, x: np.ndarray) -> Planted:
+        weight, level = drawn_weights(draw, x), draw.one((0.5, 0.25, 0.75, 0.0, 1.0))
+        return {"level": level, "weight": weight}, weight * (level + (drawn_sign(draw, x) - 1) / 2)
+
+
+TWINS = (
+    PlainZero,
+    PlainSquaredDistance,
+    PlainLinear,
+    PlainL1,
+    PlainQuadratic,
+    PlainElasticNet,
+    PlainHinge,
+    PlainHuber,
+    PlainQuantile,
+)

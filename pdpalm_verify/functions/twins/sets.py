@@ -25,7 +25,7 @@ def _orthant_normal(draw: Draw, x: np.ndarray) -> np.ndarray:
     return np.where(x == 0, -draw.array(NONNEGATIVE, x.size), 0.0)
 
 
-def _contact(draw: Draw, x: np.ndarray) -> tuple[bool, float]:
+def contact(draw: Draw, x: np.ndarray) -> tuple[bool, float]:
     """Whether x is to lie on a ball's boundary, and the ball's multiplier."""
     if x.any() and draw.one((False, True)):
         return True, draw.one(NONNEGATIVE)
@@ -112,7 +112,7 @@ class PlainL2Ball(PlainSet):
     @staticmethod
     def plant(draw: Draw, x: np.ndarray, centered: bool) -> PlantedInSet:
         center = np.zeros(x.size) if centered else draw.array(UP_TO_ONE, x.size)
-        touching, multiplier = _contact(draw, x)
+        touching, multiplier = contact(draw, x)
         radius = np.linalg.norm(x) if touching else np.abs(x).sum() + 1
         return {"radius": radius, "center": center}, center + x, multiplier * x
 
@@ -136,7 +136,7 @@ class PlainL1Ball(PlainSet):
 
     @staticmethod
     def plant(draw: Draw, x: np.ndarray, centered: bool) -> PlantedInSet:
-        touching, multiplier = _contact(draw, x)
+        touching, multiplier = contact(draw, x)
         radius = np.abs(x).sum() if touching else np.abs(x).sum() + 1
         return {"radius": radius}, x, multiplier * drawn_sign(draw, x)
 
@@ -165,4 +165,6 @@ class PlainSimplex(PlainSet):
 
 
 TWINS = (PlainNonNegative, PlainBox, PlainL2Ball, PlainL1Ball, PlainSimplex)
-EVERY_SET = tuple(twin.name for twin in TWINS)
+# Over these, a weighted ℓ₁ norm has an exact prox. A function of degree two has one over every set.
+SIMPLE_SETS = tuple(twin.name for twin in TWINS)
+EVERY_SET = (*SIMPLE_SETS, "HalfSpace", "SecondOrderCone", "NuclearBall", "PSDCone")

@@ -112,9 +112,8 @@ def farkas_flaw(plain: PlainProblem, y: Any) -> float:
     g, terms = y @ plain.A, np.abs(y) @ np.abs(plain.A)
     flaw, support = float(np.abs(y - plain.project_dual(y)).max()), 0.0
     for block, part in zip(plain.blocks, plain.parts, strict=True):
-        domain = block.domain or PlainBox(-np.inf, np.inf)
-        relative = np.abs(g[part]) / np.maximum(terms[part], TINY)
-        flaw = max(flaw, relative[domain.unbounded_along(g[part])].max(initial=0.0))
+        domain = block.region or PlainBox(-np.inf, np.inf)
+        flaw = max(flaw, domain.overreach(g[part], terms[part]))
         support += domain.support(g[part])
     return flaw if plain.b @ y > support else np.inf
 

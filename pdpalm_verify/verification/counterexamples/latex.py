@@ -63,8 +63,10 @@ def instance_lines(instance: dict[str, Any]) -> list[str]:
 
     def defined(symbol: str, named: dict[str, Any]) -> list[str]:
         twin = TWINS[named["name"]]
-        values = (f"{twin.symbols[key]} = {latex_value(item)}" for key, item in named.items() if key != "name")
-        return [f"{symbol} = {twin.formula}", *values]
+        plain = [key for key in named if key not in ("name", *twin.twin_arguments)]
+        values = (f"{twin.symbols[key]} = {latex_value(named[key])}" for key in plain)
+        inner = (line for key in twin.twin_arguments for line in defined(twin.symbols[key], named[key]))
+        return [f"{symbol} = {twin.formula}", *values, *inner]
 
     lines = []
     for i, block in enumerate(instance["blocks"], 1):

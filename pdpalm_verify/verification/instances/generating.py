@@ -15,7 +15,7 @@ from . import matrices
 from .dice import Dice, require
 from .instance import Instance
 from .plain import PlainProblem
-from .saddles import off_the_solutions
+from .saddles import off_the_solutions, within_the_domain
 
 STYLES = ("random", "nearly parallel", "rank-deficient", "badly scaled", "identity", "random")
 # With nearly parallel rows ‖A‖ grows fastest, which is what breaks a step size that suits small problems.
@@ -26,6 +26,7 @@ ILL_CONDITIONED_CHOICE = "/conditioning1"  # Its name on the tape.
 # Where `Accepts` states no size. They are close at first, so that a counterexample can shrink to the least that fails.
 LARGER_SIZES = (5, 6, 7, 8, 9, 10, 12, 14, 16, 20, 24, 28, 32, 36, 40, 44, 48)
 SMOOTH_PARTS = (None, "SquaredDistance", "Linear", "Quadratic", "Quadratic", None, "SquaredDistance")
+FEW_FUNCTIONS, SIMPLE_FUNCTIONS = 12, 8  # In a longer list than the first, so many of the earliest count twice.
 STARTS = (*WHOLE, 8.0, -8.0)
 SIGNS = {"==": 0, ">=": 1, "<=": -1}  # That each kind of row asks of its multiplier.
 
@@ -46,6 +47,9 @@ class Sizes(NamedTuple):
 
     def up_to(self, most: int) -> "Sizes":
         return Sizes(*([size for size in sizes if size <= most] for sizes in self))
+
+    def that_fit(self, function: type[PlainFunction]) -> "Sizes":
+        return Sizes(*([size for size in sizes if function.fits(size)] for sizes in self))
 
     def above_one(self) -> "Sizes":
         """If any is."""
@@ -96,17 +100,27 @@ def planted_instance(dice: Dice, accepts: Accepts) -> Instance:
         "x_star": x,
         "lam_star": lam,
     }
-    x0 = off_the_solutions(PlainProblem(data), dice.array(STARTS, x.size), lam0)
+    plain = PlainProblem(data)
+    x0 = off_the_solutions(plain, within_the_domain(plain, dice.array(STARTS, x.size)), lam0)
     data |= {"x0": x0, "lam0": lam0, "parameters": {}}
     instance = Instance(jsonable(data), dice.tape)
     require(accepts.where is None or accepts.where(instance.problem()))
     return instance
 
 
+def _with_odds(functions: Sequence[str]) -> list[str]:
+    """Repeats the simplest of many functions. A method that diverges shows it soonest on them, and exactly."""
+    if len(functions) <= FEW_FUNCTIONS:
+        return list(functions)
+    quadratic = [name for name in functions if issubclass(FUNCTIONS[name], PlainQuadraticForm)]
+    return [*functions, *functions[:SIMPLE_FUNCTIONS], *quadratic]
+
+
 def _blocks(dice: Dice, accepts: Accepts, sizes: Sizes, first_size: int | None) -> list[PlantedBlock]:
     functions = accepts.functions
     if accepts.strongly_convex and not accepts.smooth:
         functions = [name for name in functions if name in STRONGLY_CONVEX]
+    functions = _with_odds(functions)
     # A third of the instances have one kind of function and no set: a run of equal choices is otherwise rare.
     # More of the large ones do, since a set can keep a divergent method in bounds.
     is_shared = dice.leaning((True, False, False), if_large=(True, True, False))
@@ -115,10 +129,13 @@ def _blocks(dice: Dice, accepts: Accepts, sizes: Sizes, first_size: int | None) 
     for i in range(dice.one(accepts.span("blocks"), "size")):
         dice.scope = f"block {i}"
         function = FUNCTIONS[shared or dice.one(functions, "function")]
-        size = first_size if first_size and i == 0 else dice.size("columns", *sizes)
-        sets = [] if shared else [name for name in accepts.sets if name in function.sets]
+        fitting = sizes.that_fit(function)
+        require(fitting.usual)
+        size = first_size if first_size and i == 0 else dice.size("columns", *fitting)
+        require(function.fits(size))
+        sets = [] if shared else [name for name in accepts.sets if name in function.sets and SETS[name].fits(size)]
         set_name = dice.one([None, *sets], "set")
-        x, normal, domain = dice.array(UP_TO_TWO, size), np.zeros(size), None
+        x, normal, domain = function.inside(dice, dice.array(UP_TO_TWO, size)), np.zeros(size), None
         if set_name:
             centered = not issubclass(function, PlainQuadraticForm)  # No other has an exact prox over a shifted ball.
             arguments, x, normal = SETS[set_name].plant(dice, x, centered)

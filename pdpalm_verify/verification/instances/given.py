@@ -9,7 +9,8 @@ import scipy.sparse as sp
 
 from pdpalm_kernels.runtime.compiling import Vector
 
-from ...functions import Domain, Function
+from ...functions import Domain, Function, Transformed
+from ...functions.transformed import unwrapped
 from ...functions.twins import twin_of
 from ...methods.base import starting_point
 from ...model.block import Block
@@ -19,7 +20,7 @@ from ...solving.driver import solve_in_batch
 from ...support.disk import jsonable
 from .instance import Instance
 from .plain import PlainProblem
-from .saddles import is_saddle_point, off_the_solutions, polished, saddle_error
+from .saddles import is_saddle_point, off_the_solutions, polished, saddle_error, within_the_domain
 
 KEYS = ("problem", "x0", "lam0", "x_star", "lam_star")
 MOST_UNKNOWNS = 1000  # Variables and rows together. The checks form dense matrices of this order, and factor them.
@@ -72,6 +73,13 @@ def _require_checkable(problem: Problem) -> None:
 
 
 def _description(block: Block) -> dict[str, Any]:
+    if isinstance(block.function, Transformed):
+        twin = twin_of(unwrapped(block.function)[0])
+        if (twin and twin.restricts_x) or (block.domain and not block.term.is_separable):
+            raise ValueError(
+                "an instance can use Transformed only around a function that is finite everywhere, and with a set "
+                "only if that is a box and the function is separable"
+            )
     description = {
         "function": _named(block.function, block.size),
         "domain": block.domain and _named(block.domain, block.size),
@@ -90,19 +98,20 @@ def _named(original: Function | Domain, size: int) -> dict[str, Any]:
         )
     arguments = {field.name: getattr(twin, field.name) for field in fields(twin)}
     arguments |= {name: np.broadcast_to(arguments[name], size) for name in PER_COORDINATE if name in arguments}
+    arguments |= {name: _named(getattr(original, name), size) for name in twin.twin_arguments}
     if "groups" in arguments:
         arguments["weight"] = np.broadcast_to(arguments["weight"], len(arguments["groups"]))
     return {"name": twin.name, **arguments}
 
 
 def _start(problem: Problem, plain: PlainProblem, x0: Any, lam0: Any) -> tuple[Vector, Vector]:
-    """What is left out is 0, unless that is a saddle point."""
+    """What is left out is 0, unless that is a saddle point or θ restricts x."""
     x, lam = starting_point(problem, x0, lam0)
     if (problem.project_dual(lam) != lam).any():
         raise ValueError('lam0 must be ≥ 0 on ">=" rows and ≤ 0 on "<=" rows')
     if x0 is not None and is_saddle_point(plain, np.r_[x, lam]):
         raise ValueError("x0 and lam0 are a saddle point already, from which no check could fail")
-    return off_the_solutions(plain, x, lam), lam
+    return off_the_solutions(plain, within_the_domain(plain, x) if x0 is None else x, lam), lam
 
 
 def _saddle_point(problem: Problem, plain: PlainProblem, x_star: Any, lam_star: Any) -> Vector:

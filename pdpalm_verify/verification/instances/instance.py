@@ -39,7 +39,7 @@ def _built(named: dict[str, Any]) -> Any:
     name = named["name"]
     if name not in TWINS:
         raise ValueError(f"unknown function or set {name!r}")
-    return getattr(fn, name)(**TWINS[name].arguments_in(named, floats))
+    return getattr(fn, name)(**TWINS[name].arguments_in(named, floats, _built))
 
 
 @dataclass(frozen=True, eq=False)

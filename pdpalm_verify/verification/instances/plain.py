@@ -19,7 +19,7 @@ def floats(numbers: Any) -> Any:
 
 def twin_from(description: dict[str, Any], numbers: Any) -> Any:
     twin = TWINS[description["name"]]
-    return twin(**twin.arguments_in(description, numbers))
+    return twin(**twin.arguments_in(description, numbers, lambda inner: twin_from(inner, numbers)))
 
 
 def minimize_iteratively(descend: Any, curvature: Any, g: Any, M: Any) -> Any:
@@ -54,6 +54,7 @@ class PlainBlock:
         self.size = self.A.shape[1]
         self.function = twin_from(description["function"], numbers)
         self.domain = twin_from(description["domain"], numbers) if description["domain"] else None
+        self.region = self.function.region(self.domain)
         self.smooth = twin_from(description["smooth"], numbers) if description.get("smooth") else None
         self.is_quadratic = isinstance(self.function, PlainQuadraticForm)
         self._zero = numbers([0] * self.size)
@@ -94,7 +95,7 @@ class PlainBlock:
         return hessian @ x + slope
 
     def project(self, v: Any) -> Any:
-        return self.domain.project(v) if self.domain else v
+        return self.region.project(v) if self.region else v
 
     def descend(self, x: Any, g: Any, t: Any) -> Any:
         """One proximal gradient step from x on θ(z) − ⟨g, z⟩ over X, of length t ≤ 1/curvature."""

@@ -42,6 +42,12 @@ def polished(plain: PlainProblem, omega: Vector) -> Vector:
     return omega
 
 
+def within_the_domain(plain: PlainProblem, x: Vector) -> Vector:
+    """A start at which θ is finite, as theorems assume: x, with each block that restricts it moved by its prox."""
+    pairs = zip(plain.blocks, plain.split(x), strict=True)
+    return np.concatenate([block.prox(part, 1.0) if block.function.restricts_x else part for block, part in pairs])
+
+
 def off_the_solutions(plain: PlainProblem, x: Vector, lam: Vector) -> Vector:
     """x, moved along one coordinate if (x, λ) is a saddle point, from which no check could fail. A must not be 0."""
     row, column = np.unravel_index(np.abs(plain.A).argmax(), plain.A.shape)

@@ -9,7 +9,9 @@ from pdpalm_kernels.runtime.compiling import Vector
 from pdpalm_kernels.runtime.routines import Routine, run
 
 from ... import functions as fn
+from ...functions.terms import Term
 from ...functions.twins import twin_of
+from ...kkt.stationarity import stationarity
 from . import tables
 from .bench import Bench
 from .ledger import rounding
@@ -46,7 +48,10 @@ def _compare(bench: Bench, what: str, routine: Routine, v: Vector, expected: Vec
     """A prox is nonexpansive, so a backward error of the size of v's rounding bounds the forward error."""
     out = bench.blank(v.size)
     routine(bench.fenced(v), out)
-    bench.close(what, out, expected, rounding(v.size, np.linalg.norm(v)))
+    if expected.any():
+        bench.close(what, out, expected, rounding(v.size, np.linalg.norm(v)))
+    else:
+        bench.equal(what, out, expected)
 
 
 def _compare_prox(bench: Bench, function: Any, v: Vector) -> Vector:
@@ -116,4 +121,71 @@ def singular_values(bench: Bench) -> None:
         bench.require("an entry whose square is not finite gives NaN, which ends a run", np.isnan(out))
 
 
-CHECKS = (separable_functions, projections, group_norms, singular_values)
+def curves(bench: Bench) -> None:
+    """The logistic, Poisson and entropy proxes over twelve orders of magnitude, and their stationarity"""
+    weight, steps = bench.positive(SIZE), bench.fenced(10 ** bench.random.uniform(-6, 6, SIZE))
+    v = bench.fenced(
+        bench.normal(SIZE) * np.where(bench.chance(0.5, SIZE), steps, 10 ** bench.random.uniform(-6, 6, SIZE))
+    )
+    weight[::17] = 0.0
+    labels, counts = bench.normal(SIZE, zeros=0.1), bench.random.poisson(2.0, SIZE)
+    for function in (fn.Logistic(labels, weight), fn.Poisson(counts, weight), fn.Entropy(weight)):
+        name, z = type(function).__name__, bench.blank(SIZE)
+        term = Term(function, fn.Box(-1e4, 1e3), SIZE)
+        term.prox(steps)(v, z)
+        expected = np.clip(twin_of(function).prox(v, steps), -1e4, 1e3)
+        # A change of v moves z by less than itself, and a logarithm's rounding is up to about 20 times z's own.
+        bench.close(name, z, expected, rounding(20, abs(v) + abs(z) + np.minimum(steps, 1 + abs(z))))
+        bench.took(f"{name} on its upper bound", (z == 1e3).any())
+        g = (v - z) / steps
+        allowance = rounding(20, (abs(v) + abs(z)) / steps + weight * (1 + abs(labels) + abs(labels * z)))
+        bench.close(f"{name} is stationary at its prox", g + stationarity(term, z, g).error, g, allowance)
+        inside = (z > 1e-6) & (z < 1e3) & (steps > 1e-2)
+        error = stationarity(term, z, g + 0.5).error
+        bench.close(f"{name} is not so beside it", error[inside], np.full(inside.sum(), -0.5), allowance[inside])
+
+
+def ordered_penalties(bench: Bench) -> None:
+    """The sorted ℓ₁ norm, the total variation and the sparse groups"""
+    v = bench.normal(SIZE, zeros=0.1)
+    for top in (0.5, 3.0):
+        z = _compare_prox(bench, fn.SortedL1(np.linspace(top, 0.2, SIZE)), v)
+        bench.took("pools, and entries that vanish", 10 < np.unique(abs(z)).size < np.count_nonzero(z) < SIZE)
+    walk = np.cumsum(v[: SIZE // 3])
+    for signal, weight in ((v[: SIZE // 3], 0.3), (walk, 40.0), (np.sqrt(np.arange(300.0)), 90.0)):
+        z = _compare_prox(bench, fn.TotalVariation1D(weight), signal)
+        bench.took("flat stretches and jumps", 10 < np.count_nonzero(np.diff(z)) < z.size - 10)
+    _compare(
+        bench,
+        "a weight that flattens everything",
+        fn.TotalVariation1D(1e30).prox_routine(SIZE, np.ones(1)),
+        v,
+        np.full(SIZE, v.mean()),
+    )
+    groups = np.array_split(bench.random.permutation(SIZE)[:-100], 401)
+    sparse = fn.SparseGroup(groups, bench.positive(SIZE) / 2, bench.positive(len(groups)))
+    _compare_prox(bench, sparse, v)
+    _compare_prox(bench, fn.Transformed(sparse, bench.normal(SIZE), scale=-0.6, weight=1.3), v)
+
+
+def cones(bench: Bench) -> None:
+    """The cones, the half-space, the log-det and the nuclear ball"""
+    v, normal = bench.normal(SIZE), bench.normal(SIZE)
+    for share in (-1.0001, -0.9999, 0.3, 0.9999, 1.0001):  # Either side of the polar cone's boundary, and the cone's.
+        v[0] = share * np.linalg.norm(v[1:])
+        _compare_projection(bench, fn.SecondOrderCone(), v)
+        _compare_projection(bench, fn.HalfSpace(normal, share * abs(normal @ v)), v)
+    for shift in (0.0, 30.0, -30.0):  # About half of the eigenvalues are positive, then all, then none.
+        v = (bench.normal(53, 53) + shift * np.eye(53)).ravel()
+        _compare_projection(bench, fn.PSDCone(), v)
+        _compare_prox(bench, fn.LogDet(1.5), v)
+    for shape, share in (((70, 41), 0.3), ((37, 80), 0.9999), ((37, 80), 1.0001), ((5, 7), 0.0)):
+        v = bench.normal(*shape)
+        _compare_projection(bench, fn.NuclearBall(shape, share * np.linalg.norm(v, "nuc")), v.ravel())
+    for domain in (fn.PSDCone(), fn.NuclearBall((2, 2)), fn.SecondOrderCone()):
+        out = bench.normal(4)
+        domain.projection(4)(np.array([1.0, np.nan, 2.0, 3.0]), out)
+        bench.require("NaN comes through, which ends a run", np.isnan(out))
+
+
+CHECKS = (separable_functions, curves, projections, group_norms, ordered_penalties, singular_values, cones)
