@@ -10,6 +10,12 @@ sources = b"".join(path.read_bytes() for path in sorted((ROOT / "kernels").rglob
 os.environ.setdefault("NUMBA_CACHE_DIR", str(ROOT / "build" / "numba" / hashlib.sha256(sources).hexdigest()[:16]))
 
 
+def pytest_configure(config):
+    # Idle BLAS threads spin for a while, on a core that another worker needs. This is their shortest wait.
+    if config.getoption("numprocesses", None):
+        os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "4")
+
+
 def pytest_addoption(parser):
     group = parser.getgroup("pdpalm")
     group.addoption("--examples", type=int, default=100, help="instances a method in properties/")

@@ -1,7 +1,23 @@
+import gc
 import os
 import shutil
 
 import pytest
+
+
+def pytest_configure(config):
+    config.addinivalue_line("markers", "long: takes 15 s or more, and so runs before the others")
+
+
+def pytest_collection_modifyitems(items):
+    """Workers can share out the short tests at the end, but would wait for one that had started a long test last."""
+    items.sort(key=lambda item: item.get_closest_marker("long") is None)
+
+
+def pytest_collection_finish():
+    """Everything is imported by now, and each full collection would walk through all of it again."""
+    gc.collect()
+    gc.freeze()
 
 
 def failed_if_skipped(report):

@@ -15,6 +15,7 @@ HEADROOM = 1.2  # That axis ends at this multiple of them.
 LOG_TICKS = 6
 # A symmetric logarithmic axis is linear near 0: over this percentage of the sizes, or beyond so many decades.
 LINEAR_PERCENT, MOST_DECADES = 10, 12
+SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
 def fit_scale(axes: Any, names: str, values: np.ndarray) -> None:
@@ -36,6 +37,7 @@ def _scale_axis(axes: Any, name: str, values: np.ndarray, sizes: np.ndarray) -> 
     elif (values > 0).all():
         axes.set(**{f"{name}scale": "log"})
         axis.get_major_locator().set_params(numticks=LOG_TICKS)
+        axis.set_major_formatter(_power_of_ten)
     else:
         # In decades. Each sign that occurs gets two ticks, one stride apart.
         top = np.ceil(np.log10(sizes.max()))
@@ -45,6 +47,16 @@ def _scale_axis(axes: Any, name: str, values: np.ndarray, sizes: np.ndarray) -> 
         ticks = 10 ** (top - stride * np.arange(2))
         signs = set(np.sign(values.ravel())) - {0}
         axis.set_ticks([0, *(sign * tick for sign in signs for tick in ticks)])
+        axis.set_major_formatter(_power_of_ten)
+
+
+def _power_of_ten(value: float, position: int | None) -> str:
+    """In plain text, since typesetting Matplotlib's own labels takes a third of a plot's time."""
+    if value == 0:
+        return "0"
+    digits, exponent = f"{abs(value):.2e}".split("e")
+    sign, factor = "−" if value < 0 else "", "" if float(digits) == 1 else f"{float(digits):g}×"
+    return f"{sign}{factor}10{str(int(exponent)).translate(SUPERSCRIPTS)}"
 
 
 def scatter(findings: list[dict[str, Any]]) -> str | None:

@@ -1,3 +1,4 @@
+import contextlib
 import json
 import subprocess
 import sys
@@ -42,12 +43,13 @@ class Wrong:
 '''
 
 
-@pytest.fixture
-def refuted(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    (tmp_path / "wrong.py").write_text(WRONG)
-    assert main(["verify", "wrong.py:Wrong", "--examples", "10", "--out", "out"]) == 1
-    return sorted((tmp_path / "out" / "counterexamples").iterdir())
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory):
+    """Holds wrong.py, and in out/ the report that refutes it."""
+    with contextlib.chdir(folder := tmp_path_factory.mktemp("refuted")):
+        (folder / "wrong.py").write_text(WRONG)
+        assert main(["verify", "wrong.py:Wrong", "--examples", "10", "--out", "out"]) == 1
+    return folder
 
 
 def run_alone(script):
@@ -55,7 +57,9 @@ def run_alone(script):
     return subprocess.run([sys.executable, "-c", blocked], capture_output=True, text=True)
 
 
-def test_a_counterexample_replays_exports_and_passes_once_mended(refuted, tmp_path, capsys):
+def test_a_counterexample_replays_exports_and_passes_once_mended(folder, monkeypatch, capsys):
+    monkeypatch.chdir(folder)
+    refuted = sorted((folder / "out" / "counterexamples").iterdir())
     assert len(refuted) == 3
     for path in refuted:
         case = json.loads(path.read_text())
@@ -66,8 +70,8 @@ def test_a_counterexample_replays_exports_and_passes_once_mended(refuted, tmp_pa
         done = run_alone("alone.py")
         assert (done.returncode, done.stdout.split()[-1:]) == (1, ["violated"]), done.stderr
         assert f"left side {case['left']:.10g}" in done.stdout
-        assert r"100\% \$\textbackslash{}x\$" in (tmp_path / "case.tex").read_text()
-    (tmp_path / "wrong.py").write_text(WRONG.replace("1.5", "2.0"))
+        assert r"100\% \$\textbackslash{}x\$" in (folder / "case.tex").read_text()
+    (folder / "wrong.py").write_text(WRONG.replace("1.5", "2.0"))
     assert main(["replay", str(refuted[0])]) == 0
 
 
@@ -76,8 +80,8 @@ def test_a_stored_case_replays_on_the_method_that_is_given():
     assert main(["replay", str(ROOT / "tests/stored/case-1.json"), "--method", target]) == 1
 
 
-def test_users_text_stays_text_in_the_report(refuted, tmp_path, browser_page):
-    browser_page.goto((tmp_path / "out" / "index.html").as_uri())
+def test_users_text_stays_text_in_the_report(folder, browser_page):
+    browser_page.goto((folder / "out" / "index.html").as_uri())
     assert browser_page.locator("script").count() == 0
     assert "<script>document.title" in browser_page.inner_text("h1")
     assert "x stays <put> & costs 0$" in browser_page.inner_text("main")

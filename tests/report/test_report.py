@@ -19,6 +19,7 @@ def run_properties(folder, *arguments, cwd=ROOT):
     return done, json.loads((folder / "results.json").read_text())
 
 
+@pytest.mark.long
 def test_the_page_is_whole_honest_and_fits_a_phone(tmp_path, browser_page):
     chosen = "(Algorithm and (contraction or definite or ergodic)) or dual-step or (proved and SplitPDPALM)"
     done, results = run_properties(tmp_path, "properties", "-k", chosen)
@@ -82,6 +83,7 @@ def test_a_researchers_own_theorems_get_their_own_rows(tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize("workers", [[], ["-n2"]])
+@pytest.mark.long
 def test_a_failing_run_still_writes_its_report(tmp_path, workers):
     source = copy_of_properties(tmp_path)
     wrong_sign = "\npv.PDPALM.metric = lambda method, problem: -super(pv.PDPALM, method).metric(problem)\n"

@@ -1,6 +1,7 @@
 """What the generator promises of its instances, and instances made of a user's own problems."""
 
 import contextlib
+import functools
 import json
 import pickle
 import random
@@ -193,15 +194,21 @@ def test_the_default_solver_reaches_the_planted_optimum_of_smooth_instances():
         assert result.objective == pytest.approx(problem.objective(instance.data["x_star"]), rel=1e-5, abs=1e-5)
 
 
+@functools.lru_cache(1)
+def longest_row(problem):
+    return np.linalg.norm(problem.A, axis=1).max()
+
+
 class StepFromTheLongestRow:
     """Chambolle–Pock with a step that is too long only from nine rows on."""
 
     def step(self, problem, x, lam):
-        t = 1 / (2.5 * np.linalg.norm(problem.A, axis=1).max())
+        t = 1 / (2.5 * longest_row(problem))
         new = problem.prox(x + t * problem.A.T @ lam, t)
         return new, problem.project_dual(lam - t * (problem.A @ (2 * new - x) - problem.b))
 
 
+@pytest.mark.long
 def test_a_method_that_fails_only_with_many_rows_is_refuted_by_default():
     outcome = pv.verify(StepFromTheLongestRow(), 200, claims=["convergence"], jobs=1)
     assert 9 <= len(outcome.counterexamples["convergence"]["instance"]["b"]) <= 14

@@ -101,6 +101,7 @@ def test_a_scheduler_lost_on_the_way(command, tmp_path):
             while not list(tmp_path.glob("shards/*.json")) and run.poll() is None:
                 time.sleep(0.1)
             cluster.sync(cluster.scheduler.close)
+            cluster.shutdown_scheduler = False  # Or the cluster, as it closes, spends 30 s trying to reach it.
             message = run.communicate(timeout=120)[1]
         finally:
             run.kill()

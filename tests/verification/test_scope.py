@@ -161,6 +161,7 @@ class LinearizedADMM:
         return np.concatenate([x, y]), lam - (first.A @ x + second.A @ y - problem.b)
 
 
+@pytest.mark.long
 def test_a_threshold_is_one_sided_and_has_a_witness(tmp_path):
     found = pv.find_threshold(LinearizedADMM(), "tau", 0.52, 1.0, claims=["convergence"])
     ((passing, failing),), (witness,) = found.edges["convergence"], found.witnesses["convergence"]

@@ -22,6 +22,7 @@ from pdpalm_verify.verification.trials.trial import Trial
 
 
 @pytest.mark.parametrize("method", [MyMethod(), ADMM(), RelaxedProximalPoint(), pv.SplitPDPALM(beta=[1, 2])])
+@pytest.mark.long
 def test_correct_methods_hold(method):
     outcome = pv.verify(method, examples=40)
     assert outcome.holds, str(outcome)
@@ -46,6 +47,7 @@ def test_arrow_hurwicz_shrinks_to_one_variable_and_one_row():
     assert case["exact"]["status"] == "confirmed"
 
 
+@pytest.mark.long
 def test_chambolle_pock_thresholds(tmp_path):
     found = thresholds()
     for claim, expected in [("definite", 1), ("contraction", 1), ("convergence", 4 / 3)]:
