@@ -4,6 +4,7 @@ import pytest
 
 from pdpalm_verify.paper.proved import BY_A_METRIC, TO_PROVE
 from pdpalm_verify.proofs import checker
+from pdpalm_verify.proofs.writing.statement import statements_in
 
 RIGHT = [item for item in TO_PROVE if not item.is_as_printed]
 PRINTED = [item for item in TO_PROVE if item.is_as_printed]
@@ -31,3 +32,9 @@ def test_proposition_5_1_is_proved_only_under_the_rank_condition(audit):
     seen = [theorem["converges"] for theorem in record["certificate"]["theorems"]]
     assert seen == [["x", "Ax"], ["x", "Ax", "Ax"], ["x", "x", "Ax"]]
     assert all("H ≻ 0 under full column rank" in line for line in record["covers"])
+
+
+@pytest.mark.parametrize("item", [item for item in RIGHT if item.id.startswith("slack")], ids=lambda item: item.id)
+def test_slack_steps_are_proved_for_every_penalty(audit, item):
+    record = audit.proofs[item.id] if audit.proofs[item.id]["certificate"] else audit.proof(item)
+    assert all("Take any penalty > 0" in statement.text() for statement in statements_in(record["certificate"]))

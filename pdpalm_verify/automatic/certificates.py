@@ -26,9 +26,8 @@ from .scaling import Scaling
 
 # What a proof must satisfy.
 ROUNDING = 2.0**-48  # The violation allowed in an entry of Bv, beside the terms of its sum: 16 machine epsilons.
-LEAST_GAIN = (
-    1e-10  # The gain along the ray, beside the terms of its sum. Far above their rounding, so its sign is sure.
-)
+# The gain along the ray, beside the terms of its sum. Far above their rounding, so its sign is sure.
+LEAST_GAIN = 1e-10
 # Rounding in Aᵀy moves a set's support function. This share of ‖y‖ times the set's size counts among the gain's
 # terms, so that with LEAST_GAIN the gain must exceed about 1e-15 of that product.
 SUPPORT_ROUNDING_SHARE = 1e-5

@@ -159,9 +159,8 @@ class NuclearNorm(Coupled):
 
     def prox_routine(self, size: int, step: Vector) -> Routine:
         (rows, columns), rank = self.shape, min(self.shape)
-        if (
-            rank >= LEAST_SIDE
-        ):  # In NumPy, whose threads may still be busy from its last product and would slow SciPy's.
+        if rank >= LEAST_SIDE:
+            # In NumPy, whose threads may still be busy from its last product and would slow SciPy's.
             return python_map(lambda v: shrunk(v.reshape(self.shape), step[0] * self.weight), "prox", size, size)
         space = coupled.SvdSpace(
             dgesdd=fortran_address("dgesdd"),

@@ -146,9 +146,8 @@ def _shares_of_weights(function: Function, x: Vector) -> Vector | float:
         return function.weight
     if isinstance(function, SortedL1):
         return float(function.weight.mean())
-    if isinstance(
-        function, LogDet
-    ):  # An entry of X⁻¹ is a sum of terms of the size of its row's and column's diagonal.
+    if isinstance(function, LogDet):
+        # An entry of X⁻¹ is a sum of terms of the size of its row's and column's diagonal.
         roots = np.sqrt(np.abs(x[:: math.isqrt(x.size) + 1]))
         sizes = np.outer(roots, roots).ravel()
         return np.divide(function.weight, sizes, out=np.zeros(x.size), where=sizes > 0)

@@ -11,9 +11,8 @@ WIDEST_SHARE = 0.25  # Of the shorter side. A wider basis is no quicker than all
 
 FIRST_WIDTH, WIDTH_GROWTH = 24, 3  # Of the random sketches that seek a matrix's range.
 SKETCH_SHARE = 0.12  # Of the shorter side. The sketches are lost on a matrix of full rank, so they stay narrow.
-ROUNDING = (
-    2.0**-48
-)  # Of the Frobenius norm. Forming a product of thin factors leaves about this much outside its range.
+# Of the Frobenius norm. Forming a product of thin factors leaves about this much outside its range.
+ROUNDING = 2.0**-48
 
 GUARDS, RANK_PER_GUARD = 5, 8  # The basis has so many vectors beyond the rank, and one more for every so many in it.
 MOST_ROUNDS = 6  # Of subspace iteration in one call, before a full decomposition is the better buy.

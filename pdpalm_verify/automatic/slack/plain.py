@@ -1,16 +1,20 @@
 """The map in plain NumPy, at a fixed penalty. The audit proves it, and tests hold the fast forms to it."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
+from ...model.accepts import Accepts
 from .schedules import RELAXATION
 
 
 @dataclass
 class PlainSlackSteps:
     """A main block and then a slack block, on equality rows. The fast maps take the slack's matrix to be dI."""
+
+    accepts: ClassVar = Accepts(blocks=2)
+    parameters: ClassVar = {"penalty": (1e-3, 1e3)}  # A range makes it a symbol, so the proof is for every s > 0.
 
     is_linearized: bool
     penalty: float = 1.0
