@@ -16,9 +16,8 @@ from .matrices import Diagonal, Matrix, composed, compressed
 SINGULAR = 1e-13  # A pivot this small beside its diagonal entry is mostly rounding.
 CROWDED = 10  # Times √n neighbours: the usual threshold of approximate minimum degree.
 ORDERING_SHARE = 0.05  # List entries read for each operation allowed: a read is several times dearer.
-PIVOT_THRESHOLD = (
-    0.1  # SuperLU keeps a diagonal pivot, and so the sparse order, down to this share of its column's largest.
-)
+# SuperLU keeps a diagonal pivot, and so the sparse order, down to this share of its column's largest.
+PIVOT_THRESHOLD = 0.1
 # Woodbury's identity is used where A has more than so many columns for each row, and more than so many in all.
 WIDE_RATIO, WIDE_COLUMNS = 2, 500
 # An operator's entries are written out and factored only up to so many entries, and so many operations: some seconds.

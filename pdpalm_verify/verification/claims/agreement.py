@@ -20,9 +20,8 @@ CLARABEL_ERROR = 1e-6  # Relative: a hundred times the tolerance it is asked for
 SOLVE_TOL = 1e-9
 LEAST_RESIDUAL = 1e-12  # Below it, the rounding in θ itself would count.
 SAFETY = 2  # For the terms of second order.
-STRICT_MARGIN = (
-    1e-3  # A subgradient this far inside a kink pins its variable. Planted ones are far inside, or at an end.
-)
+# A subgradient this far inside a kink pins its variable. Planted ones are far inside, or at an end.
+STRICT_MARGIN = 1e-3
 PLANTED_ZERO = 1e-9  # A planted multiplier or slack below this is rounding.
 LEAST_SINGULAR_VALUE = 1e-6  # Below this, uniqueness is not taken as shown.
 
