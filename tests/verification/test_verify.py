@@ -63,6 +63,11 @@ def test_over_relaxation_is_refuted():
     assert outcome.findings["prediction"].holds
 
 
+def test_a_short_correction_is_not_refuted_by_the_rounding_in_its_large_metric():
+    outcome = pv.verify(RelaxedProximalPoint(), examples=10, parameters={"factor": 1e-6}, claims=["g-contraction"])
+    assert outcome.holds, str(outcome)
+
+
 def test_a_metric_that_is_singular_exactly_at_the_edge_is_refuted():
     accepts = pv.Accepts(rows=1, columns=1)
     outcome = pv.verify(ChambollePock(), 10, accepts=accepts, parameters={"product": 1.0}, claims=["definite"])

@@ -53,14 +53,21 @@ def _probes(trial: Trial, k: int) -> list[Vector]:
 
 @once_a_trial
 def _growth(trial: Trial) -> float:
-    """How much larger than Q's the terms in H, G and the correction can be."""
+    """How much larger than Q's the terms in G and the correction can be."""
     roots = np.sqrt(trial.diagonal_bound)
     return max(1.0, float(np.linalg.cond(roots[:, None] * trial.M / roots, "fro")) * np.abs(trial.M).max())
 
 
+@once_a_trial
+def _growth_in_h(trial: Trial) -> float:
+    """The same for the terms in H = QM⁻¹, which a short correction makes large."""
+    roots = np.sqrt(trial.diagonal_bound)
+    return max(_growth(trial), float(np.linalg.norm(np.linalg.inv(roots[:, None] * trial.M / roots))))
+
+
 def _contraction_allowance(trial: Trial, k: int) -> float:
-    correction = _growth(trial) * trial.roundoff * trial.size_of_terms(trial.omega(k), trial.omega(k + 1), trial.star)
-    return 2 * trial.step_allowance(k, trial.star, trial.predicted(k)) + correction
+    terms = _growth_in_h(trial) * trial.size_of_terms(trial.omega(k), trial.omega(k + 1), trial.star)
+    return 2 * trial.step_allowance(k, trial.star, trial.predicted(k)) + trial.roundoff * terms
 
 
 def _g_allowance(trial: Trial, k: int) -> float:
