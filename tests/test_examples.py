@@ -19,9 +19,15 @@ def support_vectors_match(names):
     )
 
 
+def finds_the_spikes_to_the_noise(names):
+    largest = np.argsort(np.abs(names["recovered"]))[-names["count"] :]
+    noise_share = np.linalg.norm(names["noise"]) / np.linalg.norm(names["sample"] @ names["spikes"])
+    return set(largest) == set(names["places"]) and names["error"] < 2 * noise_share
+
+
 CHECKS = {
     "compressed_sensing": lambda names: names["error"] < 1e-7,
-    "fourier_sampling": lambda names: names["error"] < 1e-6,
+    "fourier_sampling": finds_the_spikes_to_the_noise,
     "matrix_completion": lambda names: names["error"] < 1e-6,
     "total_variation": lambda names: names["error"] < 0.2,
     "lasso_path": lambda names: names["order"][:4] == ["bmi", "s5", "bp", "s3"],

@@ -5,8 +5,9 @@ from typing import Any
 import numpy as np
 
 MOST_ROUNDS = 100_000
-SETTLED = 1e-14  # Relative. Each round's own minimizer is no more accurate than this.
-DITHER = 1e-11  # Relative. Below this, a move that is no shorter than the last is that minimizer's error.
+SETTLED = 2.0**-53  # Relative. The error is the last move times the subproblem's condition number.
+DITHER = 1e-11  # Relative. Below this, moves that have stopped shortening are the error of a round's own minimizer.
+PATIENCE = 1.25  # They have stopped after this many times the rounds that led to the shortest.
 
 
 def block_diagonal(matrices: list[Any]) -> Any:
@@ -48,19 +49,24 @@ def dual_step_in(N: Any, problem: Any, lam: Any, residual: Any) -> Any:
 def augmented_argmin(problem: Any, beta: Any, lam: Any, x: Any, proximal: Any) -> Any:
     """The minimizer over X of θ(z) + ‖P_Λ(λ − β(Az − b))‖²/(2β) + ½‖z − x‖² in the matrix `proximal`.
 
-    On equality rows it is one `argmin`. Otherwise the penalty is majorized by a quadratic, again and again.
+    On equality rows it is one `argmin`. Otherwise the penalty is majorized by a quadratic, again and again. Slack
+    rows make that quadratic much too steep, so the rounds have momentum, which restarts when it points uphill.
     """
     A, b = problem.A, problem.b
     M = beta * A.T @ A + proximal
     if (problem.sense == "==").all():
         return problem.argmin(A.T @ (lam + beta * b) + proximal @ x, M)
-    z, last_move = x, np.inf
-    for _ in range(MOST_ROUNDS):
-        mu = problem.project_dual(lam - beta * (A @ z - b))
-        before, z = z, problem.argmin(A.T @ (mu + beta * A @ z) + proximal @ x, M)
+    z = ahead = x
+    age, least_move, best_round = 0, np.inf, 0
+    for count in range(MOST_ROUNDS):
+        mu = problem.project_dual(lam - beta * (A @ ahead - b))
+        before, z = z, problem.argmin(A.T @ (mu + beta * A @ ahead) + proximal @ x, M)
         # Fractions refuse `float`, so this never passes for exact.
-        move, size = float(abs(z - before).max()), abs(z).max() + abs(x).max()
-        if move <= SETTLED * size or last_move <= move <= DITHER * size:
+        move, size = float(abs(z - ahead).max()), abs(z).max() + abs(x).max()
+        if move < least_move:
+            least_move, best_round = move, count
+        if move <= SETTLED * size or (move <= DITHER * size and count > PATIENCE * best_round):
             break
-        last_move = move
+        age = 0 if (ahead - z) @ M @ (z - before) > 0 else age + 1
+        ahead = z + age / (age + 3) * (z - before)
     return z

@@ -64,6 +64,16 @@ def test_the_same_iterates_on_planted_problems_that_share_no_code_with_the_kerne
     assert len(seen - set(own.senses)) >= 7
 
 
+def test_the_plain_alm_solves_a_subproblem_whose_largest_rows_are_slack():
+    A = np.array([[-192, -1024], [-24, 0], [3, -48], [-3, -16], [128, -3072]]) / 1024
+    b, sense = np.array([-2240, -2072, -45, -19, -896]) / 1024, [">=", ">=", ">=", "==", "<="]
+    problem = pv.Problem([pv.Block(fn.Zero(), A)], b, sense)
+    block = {"function": {"name": "Zero"}, "domain": None, "A": A}
+    plain = PlainProblem({"blocks": [block], "b": b, "sense": sense})
+    x, lam = np.array([-2.0, 3.0]), np.array([1.0, 2.0, 0.0, 2.0, -1.0])
+    assert_same_iterates(problem, plain, pv.ALM(0.4), x, lam, STEPS)
+
+
 @pytest.mark.parametrize("kind", NAMED_METHODS)
 def test_the_same_iterates_with_default_parameters_on_a_larger_problem(kind):
     A, b, _ = sparse_recovery(40, 30)

@@ -199,7 +199,7 @@ def fused_steps(bench: Bench) -> None:
             Block(penalty, _on_rows(rows.size, 0, rows.size, -1.0 if is_plain else 0.5)),
         ]
         problem = Problem(blocks, np.zeros(rows.size))
-        x, lam = bench.normal(problem.n), bench.normal(rows.size) * (abs(D[rows]).sum(axis=1) > 0)
+        x, lam = bench.normal(problem.n), np.where(abs(D[rows]).sum(axis=1) > 0, bench.normal(rows.size), 0.0)
         plain = PlainMap(problem, [linearized(problem, 0, grid.SQUARED_NORM * entry**2)], x, lam)
         _compare(bench, _fused(bench, problem, x, lam), plain)
     bench.ran(grid.start_band, grid.finish_band)
