@@ -173,15 +173,19 @@ class Term:
     def natural_slope(self, radius: float) -> float:
         """The norm of a typical gradient at that distance from the origin."""
         point, table = np.full(self.size, radius / self.size**0.5), self.free_table
-        rest = self.secant_slope(point) if isinstance(self.function, Coupled) else 0.0
+        rest = self.secant_slope(point, self.value(point)) if isinstance(self.function, Coupled) else 0.0
         if self.curve:
             rest = norm(self.curve.typical_slopes())
         return max(rest, norm(self.curvatures() * point), norm(table[SLOPE]), norm(table[WEIGHT]))
 
-    def secant_slope(self, x: Vector) -> float:
-        """How fast θ changes between x/2 and x; 0 if that says nothing. Its parts are kept from cancelling."""
-        parts = [self.function, self.smooth.function] if self.smooth else [self.function]
-        rise = sum(abs(part.value(x) - part.value(x / 2)) for part in parts)
+    def secant_slope(self, x: Vector, value: float) -> float:
+        """How fast θ changes between x/2 and x, where it has this value; 0 if that says nothing."""
+        if self.smooth:  # The parts are kept from cancelling.
+            rise = sum(abs(part.value(x) - part.value(x / 2)) for part in (self.function, self.smooth.function))
+        elif isinstance(self.function, Coupled) and self.function.is_norm:
+            rise = abs(value) / 2
+        else:
+            rise = abs(value - self.function.value(x / 2))
         return 2 * rise / norm(x) if np.isfinite(rise) and x.any() else 0.0
 
 

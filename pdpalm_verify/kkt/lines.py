@@ -30,6 +30,7 @@ class ColumnErrors(NamedTuple):
     """Each array has an entry for each column."""
 
     blocks: list[Stationarity]
+    theta: float  # Σθᵢ(xᵢ).
     residual: Vector  # What Aᵀλ lacks to be a subgradient.
     error: Vector  # Its magnitude, less the rounding of a prox step.
     relative: Vector  # The error over the column's own scale.
@@ -67,8 +68,11 @@ def row_errors(problem: Problem, scales: Scales, is_equality: np.ndarray, x: Vec
 
 def column_errors(problem: Problem, scales: Scales, x: Vector, lam: Vector) -> ColumnErrors:
     product, product_terms = column_sums(problem.matrix, lam)
-    parts = zip(problem.blocks, problem.split(x), problem.split(product), strict=True)
-    blocks = [stationarity(block.term, block_x, block_product) for block, block_x, block_product in parts]
+    blocks, theta = [], 0.0
+    for given, block_x, block_product in zip(problem.blocks, problem.split(x), problem.split(product), strict=True):
+        value = given.term.value(block_x)
+        blocks.append(stationarity(given.term, block_x, block_product, value))
+        theta += value
 
     residual = np.concatenate([block.error for block in blocks])
     error = np.abs(residual)
@@ -84,6 +88,7 @@ def column_errors(problem: Problem, scales: Scales, x: Vector, lam: Vector) -> C
     terms = np.maximum(theta_terms, product_terms)
     return ColumnErrors(
         blocks=blocks,
+        theta=theta,
         residual=residual,
         error=error,
         relative=scales.relative(error, terms, largest(lam)),

@@ -49,6 +49,7 @@ class Measurement(NamedTuple):
     row_terms: Vector
     row_errors: Vector  # These two are not relative.
     column_errors: Vector
+    theta: float
 
 
 def _worst(errors: Vector) -> float:
@@ -91,6 +92,11 @@ class KKT:
                 self._last_measurement = self._measure(x, lam, rows)
         return self._last_measurement
 
+    def theta(self, x: Vector) -> float:
+        if self._last_measurement is not None and self._last_point is not None and self._last_point[0] is x:
+            return self._last_measurement.theta
+        return self.problem.theta(x)
+
     def _rows_at(self, x: Vector, lam: Vector) -> RowErrors:
         """A new point also discards the last measurement."""
         last = self._last_point
@@ -112,7 +118,9 @@ class KKT:
             dual=max(_worst(columns.relative), self._dual_in_norm(lam, columns)),
             gap=max(_worst(slacks), self._worst_block_gap(x, columns), self._relative_gap(x, lam, rows, columns)),
         )
-        return Measurement(residuals, violations, slacks, columns.relative, rows.terms, rows.error, columns.error)
+        return Measurement(
+            residuals, violations, slacks, columns.relative, rows.terms, rows.error, columns.error, columns.theta
+        )
 
     def _primal_in_norm(self, rows: RowErrors) -> float:
         def natural_size() -> float:
@@ -161,7 +169,7 @@ class KKT:
     def _objective_scale(self, x: Vector, lam: Vector, rows: RowErrors, columns: ColumnErrors) -> float:
         """The objective, or its terms if those are smaller, and never less than a share of those terms."""
         terms = float(columns.size @ np.abs(x) + np.abs(lam) @ rows.size)
-        objective = abs(self.problem.theta(x))
+        objective = abs(columns.theta)
         scale = min(objective, terms) if np.isfinite(objective) else terms
         scale = max(scale, CANCELLATION * terms)
         # The plain bound is the cheaper and the larger of the two, so it is tried first.

@@ -54,11 +54,12 @@ class Stationarity(NamedTuple):
     rounding: float = 0.0  # In each entry of `error`, if that came from a prox step.
 
 
-def stationarity(term: Term, x: Vector, g: Vector) -> Stationarity:
+def stationarity(term: Term, x: Vector, g: Vector, value: float) -> Stationarity:
+    """`value` is θ(x), which may have cost an SVD."""
     if term.hessian is None:
-        return _without_hessian(term, x, g)
+        return _without_hessian(term, x, g, value)
     gradient = row_sums(term.hessian, x)
-    rest = _without_hessian(term, x, g - gradient.values)
+    rest = _without_hessian(term, x, g - gradient.values, value)
     least_size = HESSIAN_SHARE * np.sqrt(term.hessian.squares[1]) * np.abs(x)
     gradient_size = np.maximum(np.abs(gradient.values), least_size)
     # ε comes from θ's values less their Hessian part, so it holds that part's rounding, however much xᵀPx cancels.
@@ -67,9 +68,9 @@ def stationarity(term: Term, x: Vector, g: Vector) -> Stationarity:
     return rest._replace(size=size, terms=terms, epsilon=epsilon)
 
 
-def _without_hessian(term: Term, x: Vector, g: Vector) -> Stationarity:
+def _without_hessian(term: Term, x: Vector, g: Vector, value: float) -> Stationarity:
     if not term.is_separable:
-        return _by_a_prox_step(term, x, g)
+        return _by_a_prox_step(term, x, g, value)
     x, g = np.ascontiguousarray(x), np.ascontiguousarray(g)
     error = np.empty(term.size)
     size = np.empty(term.size)
@@ -81,9 +82,9 @@ def _without_hessian(term: Term, x: Vector, g: Vector) -> Stationarity:
     return Stationarity(error, size, terms=size)
 
 
-def _by_a_prox_step(term: Term, x: Vector, g: Vector) -> Stationarity:
+def _by_a_prox_step(term: Term, x: Vector, g: Vector, value: float) -> Stationarity:
     """For coupled coordinates. The step is chosen so that step·g is about as long as x."""
-    secant_slope = term.secant_slope(x)
+    secant_slope = term.secant_slope(x, value)
     slope = max(norm(g), secant_slope)
     if x.any():
         # A huge g that only holds its coordinate at 0 would shorten the step until rounding hid all else.
@@ -99,7 +100,7 @@ def _by_a_prox_step(term: Term, x: Vector, g: Vector) -> Stationarity:
     prox(x + step * g, z)
     error = (x - z) / step
     subgradient = g + error
-    epsilon = _linearization_error(term, x, z, subgradient)
+    epsilon = _linearization_error(term, x, value, z, subgradient)
     return Stationarity(
         error=error,
         size=np.full(term.size, slope / term.size**0.5),
@@ -109,12 +110,11 @@ def _by_a_prox_step(term: Term, x: Vector, g: Vector) -> Stationarity:
     )
 
 
-def _linearization_error(term: Term, x: Vector, z: Vector, subgradient: Vector) -> float:
+def _linearization_error(term: Term, x: Vector, value: float, z: Vector, subgradient: Vector) -> float:
     """ε, for θ without its Hessian. Where θ is infinite, there is no subgradient for any ε.
 
     A user's value may be infinite a rounding error away from a set, and then says nothing.
     """
-    value = term.value(x)
     if value == np.inf and not isinstance(unwrapped(term.function)[0], Custom):
         return np.inf
     difference = value - term.value(z)

@@ -14,6 +14,9 @@ SKETCH_SHARE = 0.12  # Of the shorter side. The sketches are lost on a matrix of
 # Of the Frobenius norm. Forming a product of thin factors leaves about this much outside its range.
 ROUNDING = 2.0**-48
 
+MOST_EXACT_ROUNDS, SLOWEST_RATE = 24, 0.5  # Of a subspace iteration that has to reach rounding, and its rate a round.
+CHOLESKY_MARGIN = 1e-6  # Far above the rounding in RᵀR and in its factor, beside t².
+
 GUARDS, RANK_PER_GUARD = 5, 8  # The basis has so many vectors beyond the rank, and one more for every so many in it.
 MOST_ROUNDS = 6  # Of subspace iteration in one call, before a full decomposition is the better buy.
 GRAM_ROUNDING = 2.0**-48  # Of σ₁²: the error in the eigenvalues of VᵀV.
@@ -36,12 +39,48 @@ def singular_values(matrix: Table) -> Vector:
 
 
 def shrunk(matrix: Table, threshold: float) -> Table:
-    """With its singular values lowered by the threshold, from a full SVD. NaN if its squares are not finite."""
+    """With its singular values lowered by the threshold, to rounding. NaN if its squares are not finite."""
     if not norm(matrix.ravel()) < np.sqrt(np.finfo(float).max):
         return np.full(matrix.shape, np.nan)
-    left, values, right = np.linalg.svd(matrix, full_matrices=False)
+    left, values, right = certified_triplets(matrix, threshold) or np.linalg.svd(matrix, full_matrices=False)
     rank = np.count_nonzero(values > threshold)
     return np.asarray((left[:, :rank] * (values[:rank] - threshold)) @ right[:rank])
+
+
+def certified_triplets(matrix: Table, threshold: float) -> tuple[Table, Vector, Table] | None:
+    """The part UΣWᵀ of the SVD above the threshold t, by subspace iteration. None if that is slow or cannot be shown.
+
+    The rest R = V − UΣWᵀ has UᵀR = 0 by construction, and RW is iterated down to rounding. A Cholesky factor of
+    t²I − RᵀR then shows that ‖R‖₂ < t, so that shrinkage leaves nothing of R.
+    """
+    if SKETCH_SHARE * min(matrix.shape) < FIRST_WIDTH or not threshold > 0:
+        return None
+    image = matrix @ np.random.default_rng(0).standard_normal((matrix.shape[1], FIRST_WIDTH))
+    target, last_residual = ROUNDING * norm(matrix.ravel()), np.inf
+    for _ in range(MOST_EXACT_ROUNDS):
+        basis = np.linalg.qr(image)[0]
+        right, values, rotation = np.linalg.svd(matrix.T @ basis, full_matrices=False)
+        rank = np.count_nonzero(values > threshold)
+        if rank == values.size:
+            return None
+        image, left = matrix @ right, basis @ rotation[:rank].T
+        residual = norm((image[:, :rank] - left * values[:rank]).ravel())
+        if residual <= target:
+            rest = (matrix - (left * values[:rank]) @ right[:, :rank].T) / threshold
+            return (left, values[:rank], right[:, :rank].T) if _is_a_contraction(rest) else None
+        if residual > SLOWEST_RATE * last_residual:
+            return None
+        last_residual = residual
+    return None
+
+
+def _is_a_contraction(matrix: Table) -> bool:
+    slack = -(matrix.T @ matrix if matrix.shape[0] >= matrix.shape[1] else matrix @ matrix.T)
+    slack[np.diag_indices_from(slack)] += 1 - CHOLESKY_MARGIN
+    try:
+        return bool(np.isfinite(np.linalg.cholesky(slack)[-1, -1]))
+    except np.linalg.LinAlgError:
+        return False
 
 
 class Shrinker:

@@ -119,7 +119,11 @@ class Problem:
 
     def objective(self, x: ArrayLike) -> float:
         """The objective at x, whether or not x is feasible."""
-        value = self.theta(self._point(x, "x")) + self.constant
+        return self.objective_from(self.theta(self._point(x, "x")))
+
+    def objective_from(self, theta: float) -> float:
+        """Internal: the objective where Σθᵢ(xᵢ) has this value."""
+        value = theta + self.constant
         return -value if self.negated else value
 
     @property

@@ -115,7 +115,7 @@ class Monitor:
 
     def _objective(self, x: Vector) -> float:
         with np.errstate(all="ignore"):
-            return self._problem.objective(x)
+            return self._problem.objective_from(self._request.kkt.theta(x))
 
     def _report(self) -> bool:
         """Add to the history and call back. True if the callback asks to stop."""

@@ -14,7 +14,7 @@ PATIENCE, URGENCY, MOST_URGENCY = 5, 0.15, 4.0
 MOST_CHANGE = 0.6  # In one step, as a share of s.
 # After so many steps, the most that s may change falls like this power of 1/k. So the changes have a finite sum, which
 # is the usual condition for an adaptive penalty to keep the steps convergent.
-SETTLING_STEPS, SETTLING_POWER = 8, 1.2
+SETTLING_STEPS, SETTLING_POWER = 16, 1.2
 
 FIRST_SHARE = 1e-6  # Of γ. So small a first penalty puts x at the minimizer of θ(x) − ⟨λ, Ax⟩, wherever it started.
 FIRST_EPOCH = 4096  # Steps until the first restart. Each later epoch is twice as long as the last.

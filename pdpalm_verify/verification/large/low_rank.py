@@ -47,4 +47,22 @@ def sketched_values(bench: Bench) -> None:
     bench.took("both ways", len(bench.paths) == 2)
 
 
-CHECKS = (partial_shrinkage, sketched_values)
+def certified_shrinkage(bench: Bench) -> None:
+    """The KKT test's shrinkage, also where a value just above the threshold hides among many just below it"""
+    for shape in SHAPES:
+        top, twin = np.geomspace(100, 10, 4), PlainNuclearNorm(shape, 1.0)
+        crowd = np.full(min(shape) - 5, 0.99)
+        for values, is_certified in (
+            (np.r_[top, crowd], True),
+            (np.r_[top, 1.001, crowd], False),
+            (np.r_[np.geomspace(100, 10, 40), 0.5], False),
+            (crowd, True),
+        ):
+            matrix = with_singular_values(bench, shape, values)
+            error = norm(low_rank.shrunk(matrix, 1.0).ravel() - twin.prox(matrix.ravel(), 1.0))
+            bench.at_most("the shrunk matrix", error, 0.0, rounding(min(shape), norm(values)), norm(values))
+            way = "a partial SVD" if is_certified else "a full SVD"
+            bench.took(way, (low_rank.certified_triplets(matrix, 1.0) is not None) == is_certified)
+
+
+CHECKS = (partial_shrinkage, sketched_values, certified_shrinkage)

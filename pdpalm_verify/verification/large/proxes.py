@@ -139,9 +139,10 @@ def curves(bench: Bench) -> None:
         bench.took(f"{name} on its upper bound", (z == 1e3).any())
         g = (v - z) / steps
         allowance = rounding(20, (abs(v) + abs(z)) / steps + weight * (1 + abs(labels) + abs(labels * z)))
-        bench.close(f"{name} is stationary at its prox", g + stationarity(term, z, g).error, g, allowance)
+        value = term.value(z)
+        bench.close(f"{name} is stationary at its prox", g + stationarity(term, z, g, value).error, g, allowance)
         inside = (z > 1e-6) & (z < 1e3) & (steps > 1e-2)
-        error = stationarity(term, z, g + 0.5).error
+        error = stationarity(term, z, g + 0.5, value).error
         bench.close(f"{name} is not so beside it", error[inside], np.full(inside.sum(), -0.5), allowance[inside])
 
 
