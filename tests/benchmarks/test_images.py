@@ -123,21 +123,26 @@ def test_denoising(race, time_slow, case, solver):
     race(DENOISING, case, solver, functools.partial(scikit_image, image, weight), accurate, ladder, start=-1)
 
 
-MEASURED = []
+MEASURED = {}
+# The KKT test judges the worst pixel, which takes more steps in a larger picture than the objective does.
+GOALS = {"objective to 1e-5": TOLERANCES, "KKT residuals to 1e-4": [1e-4]}
 
 
 @pytest.mark.parametrize("side", [324, 1024])
-def test_growth(race, board, side):
-    image, case = noisy_picture("retina", (side, side), 0.1), f"{side}×{side}"
-    assert race(GROWTH, case, OURS, lambda _: ours(image, 0.07, 1e-4), lambda result: result.status == "optimal")
+@pytest.mark.parametrize("goal", GOALS)
+def test_growth(race, board, goal, side):
+    image, case = noisy_picture("retina", (side, side), 0.1), f"{side}×{side}, {goal}"
+    run, accurate = functools.partial(ours, image, 0.07), accuracy_check(image, 0.07)
+    assert race(GROWTH, case, OURS, run, accurate, GOALS[goal], start=0)
     tracemalloc.start()
-    ours(image, 0.07, 1e-4)
+    run(1e-4)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    MEASURED.append(np.array([board.seconds(GROWTH, case), peak]))
+    measured = np.array([board.seconds(GROWTH, case), peak])
     note = f"the solve peaks at {peak / 1e6:.0f} MB"
-    if len(MEASURED) > 1:
-        note += " ({:.1f}× the time and {:.1f}× the memory)".format(*MEASURED[-1] / MEASURED[0])
+    if goal in MEASURED:
+        note += " ({:.1f}× the time and {:.1f}× the memory)".format(*measured / MEASURED[goal])
+    MEASURED[goal] = measured
     board.note(GROWTH, case, note)
 
 

@@ -19,6 +19,7 @@ from .proxes import is_nuclear_norm
 
 FIRST_RATIO = 8.0  # The KKT residual over the relative move, until a test has measured it.
 AIM = 0.7  # Of the tolerance: what the next test is expected to find.
+SVD_CAUTION = 4.0  # A test with an SVD costs more than the steps that gain this factor, so it aims that much lower.
 MOST_WAIT = 100.0  # A test comes at the latest when the move has fallen this much since the last.
 WAIT_SHARE = 0.5  # Of the steps so far: how many more a point of exactly low rank is worth.
 
@@ -26,9 +27,10 @@ WAIT_SHARE = 0.5  # Of the steps so far: how many more a point of exactly low ra
 class Forecast:
     """The KKT residual is taken to stay in proportion to the step's relative move."""
 
-    def __init__(self, tol: float) -> None:
-        self._tol = tol
-        self._due = tol / FIRST_RATIO
+    def __init__(self, form: SlackForm, tol: float) -> None:
+        needs_an_svd = any(is_nuclear_norm(member.block.term) for member in form.members)
+        self._tol = tol / SVD_CAUTION if needs_an_svd else tol
+        self._due = self._tol / FIRST_RATIO
 
     def is_due(self, move: float) -> bool:
         return move <= self._due

@@ -24,7 +24,7 @@ class Run:
     def __init__(self, state: State, form: SlackForm, chosen: Map) -> None:
         self._state, self._form, self._map = state, form, chosen
         self._schedule = schedule_for(form, chosen)
-        self._forecast = Forecast(state.request.tol)
+        self._forecast = Forecast(form, state.request.tol)
         self._steps = self._counted_steps = 0
         self._image_size = self._lam_size = self._next_sizes = 0.0
         self._low_rank = LowRankPart(form)
