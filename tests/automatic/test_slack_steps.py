@@ -9,6 +9,7 @@ from scipy.sparse.linalg import aslinearoperator
 import pdpalm_verify as pv
 from pdpalm_kernels.runtime.team import Team
 from pdpalm_verify import functions as fn
+from pdpalm_verify import operators as op
 from pdpalm_verify.automatic.scaling import Scaling
 from pdpalm_verify.automatic.slack import metrics
 from pdpalm_verify.automatic.slack.form import Placed, SlackForm, as_placed
@@ -220,3 +221,13 @@ def test_an_ill_conditioned_matrix_behind_a_norm_is_solved():
     result = pv.solve(pv.Problem(pv.Block(fn.L2Norm(), A), A @ x), max_iter=10_000)
     assert result.status == "optimal"
     np.testing.assert_allclose(result.x, right @ (right.T @ x), atol=1e-6)
+
+
+@pytest.mark.parametrize("penalty", [fn.NuclearNorm((60, 50), 20.0), fn.GroupL2(np.arange(3000) // 4, 10.0)])
+def test_a_solution_of_exactly_zero_is_seen_soon(penalty):
+    data, identity = np.random.default_rng(0).standard_normal(3000), op.identity(3000)
+    problem = pv.Problem([pv.Block(penalty, identity), pv.Block(fn.SquaredDistance(data), -identity)], np.zeros(3000))
+    result = pv.solve(problem, max_iter=5000)
+    assert result.status == "optimal"
+    assert result.iterations <= 200
+    assert not result.x.any()

@@ -13,6 +13,7 @@ from .offers import Forecast, LowRankPart, share_row_errors
 from .schedules import cooling
 
 SIZES_GROWTH = 2.0  # ‖Ax‖ and ‖λ‖ are measured again when the steps have grown by this factor.
+LEAST_IMAGE_SHARE = 1e-3  # Of ‖λ‖/s. Where Ax vanishes at the solution, moves are measured against this.
 FIRST_REVIEW, REVIEW_GROWTH = 128, 4  # In steps.
 STALLED_SHARE = 0.35  # The steps have stalled if more than this share of the move is left from one review to the next.
 ROUNDING = 2.0**-52  # No relative move is known to be smaller.
@@ -60,7 +61,9 @@ class Run:
                     yield from self._cool(penalty, cool)
                 yield from self._offer(in_rows if cools else in_both)
             elif is_review or self._must_pause():
-                yield self._checkpoint(self._point())
+                # After failed offers the forecast may wait for a move below rounding, so a review tests a tiny one.
+                is_tiny = in_both <= CLEANING_SHARE * state.request.tol
+                yield self._checkpoint(self._point(), test=is_review and is_tiny)
         point = self._point()
         yield self._checkpoint(point, test=True)
         if in_both <= WORTH_KEEPING:
@@ -71,6 +74,7 @@ class Run:
         self._steps += 1
         if self._steps >= self._next_sizes:
             self._image_size, self._lam_size = self._map.sizes()
+            self._image_size = max(self._image_size, LEAST_IMAGE_SHARE * self._lam_size / setting.penalty)
             self._next_sizes = SIZES_GROWTH * self._steps
             self._state.resources.team.wake()
         return moves
