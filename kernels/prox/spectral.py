@@ -36,15 +36,14 @@ class EigenSpace(NamedTuple):
 def raise_eigenvalues(space: EigenSpace, letters: Indices, weight: float, step: Vector, v: Vector, out: Vector) -> None:
     """The prox of −weight·log det on symmetric matrices. With a weight of 0, it projects onto the semidefinite cone."""
     n = space.values.size
-    if not dot(v, v) < np.inf:
-        fill(np.nan, out)
-        return
+    is_finite = dot(v, v) < np.inf
     for i in range(n):
         for j in range(n):
             space.vectors[i, j] = (v[i * n + j] + v[j * n + i]) / 2
     work = (space.work, space.work.size, space.integers, space.integers.size, space.info)
-    call_fortran(space.dsyevd, (letters[V:], letters[U:], n, space.vectors, n, space.values) + work)  # noqa: RUF005
-    if space.info[0] != 0:
+    if is_finite:
+        call_fortran(space.dsyevd, (letters[V:], letters[U:], n, space.vectors, n, space.values) + work)  # noqa: RUF005
+    if not is_finite or space.info[0] != 0:
         fill(np.nan, out)
         return
     dropped = 0
@@ -66,15 +65,14 @@ def raise_eigenvalues(space: EigenSpace, letters: Indices, weight: float, step: 
 def project_nuclear_ball(space: SvdSpace, dgemm: int, letters: Indices, radius: float, v: Vector, out: Vector) -> None:
     rows, rank = space.left.shape
     columns = space.right.shape[1]
-    if not dot(v, v) < np.inf:
-        fill(np.nan, out)
-        return
+    is_finite = dot(v, v) < np.inf
     copy(v, space.matrix)
     # LAPACK sees the transpose, so its U is our right factor.
     shape = (letters[S:], columns, rows, space.matrix, columns)
     factors = (space.values, space.right, columns, space.left, rank)
-    call_fortran(space.dgesdd, shape + factors + (space.work, space.work.size, space.integers, space.info))
-    if space.info[0] != 0:
+    if is_finite:
+        call_fortran(space.dgesdd, shape + factors + (space.work, space.work.size, space.integers, space.info))
+    if not is_finite or space.info[0] != 0:
         fill(np.nan, out)
         return
     nuclear_norm = 0.0

@@ -13,7 +13,7 @@ from pdpalm_kernels.steps import grouped, restricted
 
 from ...functions.twins.base import shorten
 from ...linalg import offsets_of
-from ...linalg.matrices import compressed
+from ...linalg.matrices import compressed, python_map
 from .bench import Bench
 from .factorizations import SOLVE_SUMS
 from .ledger import rounding
@@ -174,11 +174,53 @@ def _check_following(bench: Bench, ws: GroupedSet) -> None:
     bench.took("groups that stop at 0", np.count_nonzero(moved) < np.count_nonzero(y))
 
 
+def _plain_search(ws: GroupedSet, direction: Vector) -> tuple[Vector, list[Vector]]:
+    """The point that the line search reaches from the start, and the moves that it tries."""
+    y, tried = ws.start, []
+    weighted = [group for group, weight in zip(ws.groups, ws.weights, strict=True) if weight]
+    turning = [group for group in weighted if y[group] @ direction[group] < 0]
+    first_stop = min([1.0, *(-(y[group] @ y[group]) / (y[group] @ direction[group]) for group in turning)])
+    lengths = restricted.BACKTRACK_FACTOR ** np.arange(2 * restricted.BACKTRACKS)
+    longer = lengths[: restricted.BACKTRACKS][lengths[: restricted.BACKTRACKS] > first_stop]
+    for length in np.r_[longer, first_stop * lengths][: lengths.size]:
+        new = y + length * direction
+        for group in weighted:
+            if new[group] @ y[group] <= grouped.VANISHED * (y[group] @ y[group]):
+                new[group] = 0.0
+        tried.append(new - y)
+        if ws.objective(new) <= ws.objective(y):
+            return new, tried
+    return y, tried
+
+
+def _check_search(bench: Bench, ws: GroupedSet, stretch: float) -> int:
+    """Along a multiple of the steepest descent, with no sweep before it. Returns the number of moves tried."""
+    direction = stretch * ws.derivatives(ws.start)[1] / norm(ws.G, 2)
+    directions, tried = iter([direction]), []
+
+    def normal(move: Vector) -> Vector:
+        tried.append(move.copy())
+        return np.asarray(ws.G @ move)
+
+    parts = ws.gradient, lambda pull: next(directions, 0 * pull), normal
+    y = bench.fenced(ws.start)
+    bind(grouped.minimize, ws.state, *(python_map(part, "a part", ws.n, ws.n) for part in parts))(y, bench.blank(ws.n))
+    expected, plain_tried = _plain_search(ws, direction)
+    tried = [move for move in tried if move.any()]
+    bench.equal("the number of moves tried", len(tried), len(plain_tried))
+    for move, plain_move in zip(tried, plain_tried, strict=True):
+        bench.at_most("a move", norm(move - plain_move), 0.0, rounding(ws.n, norm(y) + norm(move)), norm(y))
+    bench.close("the point reached", y, expected, rounding(ws.n, norm(y)))
+    return len(tried)
+
+
 def group_newton(bench: Bench) -> None:
     """Newton steps on groups by Cholesky and by conjugate gradients, their line search, and whole rounds"""
     ws = GroupedSet(bench, 801, 40, common=0.0)
     _check_directions(bench, ws)
     _check_following(bench, ws)
+    counts = [_check_search(bench, ws, stretch) for stretch in (0.01, 7.0, 50.0, 1e6, -1.0)]
+    bench.took("a whole step, a shorter one, and none", counts[0] == 1 < counts[2] < counts[-1])
     # Descent alone is far from the goal after so few sweeps on these columns, so the Newton steps must do their part.
     ws = GroupedSet(bench, 401, 30, common=1.0)
     for newton in ws.newtons(bench):

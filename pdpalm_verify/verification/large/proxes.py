@@ -144,6 +144,9 @@ def curves(bench: Bench) -> None:
         inside = (z > 1e-6) & (z < 1e3) & (steps > 1e-2)
         error = stationarity(term, z, g + 0.5, value).error
         bench.close(f"{name} is not so beside it", error[inside], np.full(inside.sum(), -0.5), allowance[inside])
+    v, z = bench.fenced(1e10 * bench.normal(SIZE)), bench.blank(SIZE)
+    Term(fn.Entropy(), None, SIZE).prox(np.full(SIZE, 1e-305))(v, z)
+    bench.equal("a step so short that v over it overflows", z, np.maximum(v, 0.0))
 
 
 def ordered_penalties(bench: Bench) -> None:
@@ -163,6 +166,7 @@ def ordered_penalties(bench: Bench) -> None:
         v,
         np.full(SIZE, v.mean()),
     )
+    _compare(bench, "no weight", fn.TotalVariation1D(0.0).prox_routine(SIZE, np.ones(1)), v, v)
     groups = np.array_split(bench.random.permutation(SIZE)[:-100], 401)
     sparse = fn.SparseGroup(groups, bench.positive(SIZE) / 2, bench.positive(len(groups)))
     _compare_prox(bench, sparse, v)
