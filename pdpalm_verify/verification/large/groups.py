@@ -113,9 +113,21 @@ def _check_sliced_bound(bench: Bench) -> None:
     bench.at_most("it is not below ‖Aₖ‖²", norm(lines, 2) ** 2, bound, allowance, expected)
 
 
+def _check_a_move_of_one(bench: Bench) -> None:
+    """Random data never give a move of exactly 1, which a test for no move must tell from 0."""
+    ws = GroupedSet(bench, 9, 1)
+    ws.A = np.eye(ws.m, ws.n)
+    ws.G, ws.bounds[0], ws.weights[0] = np.eye(ws.n), 1.0, 0.0
+    for descent in ws.descents(bench):
+        y, g = bench.fenced(np.zeros(ws.n)), bench.fenced(ws.G[0])
+        descent(y, g)
+        bench.equal("y and g after a move of 1", np.r_[y, g], np.r_[ws.G[0], np.zeros(ws.n)])
+
+
 def group_descent(bench: Bench) -> None:
     """Block coordinate descent on a Gram matrix, on dense columns and on sparse ones, and its step lengths"""
     _check_sliced_bound(bench)
+    _check_a_move_of_one(bench)
     taken = []
     for m, count, common in ((301, 7, 0.0), (901, 20, 0.0), (150, grouped.GROUPS_PER_SWITCH + 3, 1.0), (80, 90, 1.0)):
         ws = GroupedSet(bench, m, count, common, density=0.7)
@@ -143,6 +155,13 @@ def _conjugate_gradients(K: np.ndarray, M: np.ndarray, pull: Vector) -> tuple[An
 
 
 def _check_directions(bench: Bench, ws: GroupedSet) -> None:
+    zero = bench.fenced(np.zeros(ws.n))
+    weighted = np.repeat(ws.weights > 0, np.diff(ws.starts))
+    g = np.where(weighted, ws.correlations, 0.0)
+    farthest = ((ws.lengths(g) - ws.weights) / ws.bounds**0.5).max()
+    found = run(grouped.survey, ws.state, zero, bench.fenced(g))
+    bench.close("the distance of groups at 0", found, max(farthest, 0.0), rounding(ws.n, norm(g)))
+
     y, terms = bench.fenced(ws.start), ws.terms(ws.start)
     free, pull, hessian, worst = ws.derivatives(y)
     found = run(grouped.survey, ws.state, y, bench.fenced(ws.gradient(y)))

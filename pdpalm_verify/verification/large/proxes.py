@@ -4,9 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from pdpalm_kernels.prox import separable
+from pdpalm_kernels.prox import separable, structured
+from pdpalm_kernels.prox.curves import curve_prox
 from pdpalm_kernels.runtime.compiling import Vector
-from pdpalm_kernels.runtime.routines import Routine, run
+from pdpalm_kernels.runtime.routines import Routine, bind, run
 
 from ... import functions as fn
 from ...functions.terms import Term
@@ -121,6 +122,19 @@ def singular_values(bench: Bench) -> None:
         bench.require("an entry whose square is not finite gives NaN, which ends a run", np.isnan(out))
 
 
+def _check_curve_with_a_quadratic(bench: Bench, term: Term) -> None:
+    """Adding ½cx² + sx to θ shortens the step and moves the point."""
+    assert term.curve is not None
+    table, v, steps, z = bench.fenced(term.free_table), bench.normal(SIZE), bench.positive(SIZE), bench.blank(SIZE)
+    curvature, slope = bench.positive(SIZE), bench.normal(SIZE)
+    table[separable.CURVATURE] += curvature
+    table[separable.SLOPE] += slope
+    run(curve_prox, *term.curve, table, steps, v, z)
+    shorter = steps / (1 + steps * curvature)
+    expected = twin_of(term.function).prox(shorter * (v / steps - slope), shorter)
+    bench.close("with a quadratic part", z, expected, rounding(20, 1 + abs(v) + abs(slope) + abs(z)))
+
+
 def curves(bench: Bench) -> None:
     """The logistic, Poisson and entropy proxes over twelve orders of magnitude, and their stationarity"""
     weight, steps = bench.positive(SIZE), bench.fenced(10 ** bench.random.uniform(-6, 6, SIZE))
@@ -144,6 +158,7 @@ def curves(bench: Bench) -> None:
         inside = (z > 1e-6) & (z < 1e3) & (steps > 1e-2)
         error = stationarity(term, z, g + 0.5, value).error
         bench.close(f"{name} is not so beside it", error[inside], np.full(inside.sum(), -0.5), allowance[inside])
+        _check_curve_with_a_quadratic(bench, term)
     v, z = bench.fenced(1e10 * bench.normal(SIZE)), bench.blank(SIZE)
     Term(fn.Entropy(), None, SIZE).prox(np.full(SIZE, 1e-305))(v, z)
     bench.equal("a step so short that v over it overflows", z, np.maximum(v, 0.0))
@@ -155,6 +170,9 @@ def ordered_penalties(bench: Bench) -> None:
     for top in (0.5, 3.0):
         z = _compare_prox(bench, fn.SortedL1(np.linspace(top, 0.2, SIZE)), v)
         bench.took("pools, and entries that vanish", 10 < np.unique(abs(z)).size < np.count_nonzero(z) < SIZE)
+    falling, order, ends = bench.fenced(np.linspace(3.0, 0.2, SIZE)), *np.zeros((2, SIZE), dtype=np.int64)
+    fenced_prox = bind(structured.shrink_sorted, falling, order, ends, bench.blank(SIZE), bench.fenced([STEP]))
+    _compare(bench, "with fences around its arrays", fenced_prox, v, z)
     walk = np.cumsum(v[: SIZE // 3])
     for signal, weight in ((v[: SIZE // 3], 0.3), (walk, 40.0), (np.sqrt(np.arange(300.0)), 90.0)):
         z = _compare_prox(bench, fn.TotalVariation1D(weight), signal)

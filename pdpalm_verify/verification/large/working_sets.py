@@ -163,6 +163,11 @@ def ball_sweeps(bench: Bench) -> None:
     bench.took("a ball that is met, and a weight that is held", {(True, False), (True, True)} <= stops)
     bench.took("sweeps that give up early", error > ws.goal and taken < most)
 
+    radius = 1e3 * terms
+    error = run(ball.descend, ws.table, lines, squares, radius, least, ws.goal, 1, weight, y, residual)
+    miss = (radius - np.linalg.norm(residual)) / m**0.5
+    bench.close("the error deep inside the ball", error, miss, rounding(m, radius))
+
 
 def multitask_sweeps(bench: Bench) -> None:
     """Block coordinate descent for the multi-task LASSO"""
