@@ -19,6 +19,8 @@ from .factorizations import SOLVE_SUMS
 from .ledger import rounding
 from .working_sets import TIGHT, correlated
 
+MOST_WIDE_SETS = 30
+
 
 class GroupedSet:
     """Groups of 1 to 9 columns. Some have no weight, and some start at 0."""
@@ -128,8 +130,11 @@ def group_descent(bench: Bench) -> None:
     """Block coordinate descent on a Gram matrix, on dense columns and on sparse ones, and its step lengths"""
     _check_sliced_bound(bench)
     _check_a_move_of_one(bench)
-    taken = []
-    for m, count, common in ((301, 7, 0.0), (901, 20, 0.0), (150, grouped.GROUPS_PER_SWITCH + 3, 1.0), (80, 90, 1.0)):
+    taken: list[int] = []
+    # In most wide sets groups go on entering and leaving, so those are drawn until the sweeps run out.
+    wide = itertools.takewhile(lambda _: max(taken) < grouped.MOST_SWEEPS, [(80, 90, 1.0)] * MOST_WIDE_SETS)
+    tall = (301, 7, 0.0), (901, 20, 0.0), (150, grouped.GROUPS_PER_SWITCH + 3, 1.0)
+    for m, count, common in itertools.chain(tall, wide):
         ws = GroupedSet(bench, m, count, common, density=0.7)
         _check_bounds(bench, ws)
         expected, sweeps = ws.descend()

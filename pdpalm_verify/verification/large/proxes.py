@@ -167,10 +167,10 @@ def curves(bench: Bench) -> None:
 def ordered_penalties(bench: Bench) -> None:
     """The sorted ℓ₁ norm, the total variation and the sparse groups"""
     v = bench.normal(SIZE, zeros=0.1)
-    for top in (0.5, 3.0):
+    for top in (0.5, 2.0):
         z = _compare_prox(bench, fn.SortedL1(np.linspace(top, 0.2, SIZE)), v)
         bench.took("pools, and entries that vanish", 10 < np.unique(abs(z)).size < np.count_nonzero(z) < SIZE)
-    falling, order, ends = bench.fenced(np.linspace(3.0, 0.2, SIZE)), *np.zeros((2, SIZE), dtype=np.int64)
+    falling, order, ends = bench.fenced(np.linspace(top, 0.2, SIZE)), *np.zeros((2, SIZE), dtype=np.int64)
     fenced_prox = bind(structured.shrink_sorted, falling, order, ends, bench.blank(SIZE), bench.fenced([STEP]))
     _compare(bench, "with fences around its arrays", fenced_prox, v, z)
     walk = np.cumsum(v[: SIZE // 3])
