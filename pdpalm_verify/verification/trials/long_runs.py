@@ -21,7 +21,8 @@ PYTHON_STEPS = 1024
 MOST_PYTHON_STEPS = 8192  # For a run that looks like a failure, or that will have converged by then.
 COMPILED_WORK = 100_000  # Steps plus inner iterations.
 MOST_COMPILED_WORK = 2_000_000  # For a run that is nearly there, or at its present rate will be by then.
-LONGEST_INNER_PART = 64  # Steps between two counts of the work, where an inner solver may turn slow at any step.
+# An inner solver may turn slow at any step, so the work is counted this often, or else after so many steps.
+PARTS_A_DOUBLING, SHORT_PART = 128, 64
 LOOSE_INNER_TOL = 1e-4
 # A NumPy method is looked at after these steps, and then at this interval. From the last it is tested for being affine.
 EARLY_LOOKS, LOOK_INTERVAL = (16, 32, 64), 128
@@ -102,7 +103,7 @@ def _compiled_ending(trial: Trial) -> Ending:
     while True:
         target = 2 * work + 2
         while work < target:  # A step's inner iterations vary, so the steps go in parts.
-            most = LONGEST_INNER_PART if work > iteration.count else iteration.count
+            most = max(SHORT_PART, iteration.count // PARTS_A_DOUBLING)
             at_the_mean_cost = (target - work) * iteration.count // (work + 1)
             iteration.advance(max(1, min(iteration.count // 2, at_the_mean_cost, most)))
             work = iteration.count + int(iteration.resources.inner_iterations[0])
