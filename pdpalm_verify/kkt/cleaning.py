@@ -82,7 +82,7 @@ def _failing_without_lam(kkt: KKT, x: Vector, tol: float, among: np.ndarray) -> 
     if not among.any():
         return among
     parts = zip(kkt.problem.blocks, kkt.problem.split(x), strict=True)
-    blocks = [stationarity(block.term, part, np.zeros(part.size), block.term.value(part)) for block, part in parts]
+    blocks = [stationarity(block.term, part, np.zeros(part.size)) for block, part in parts]
     return among & np.concatenate([np.abs(block.error) > tol * block.terms for block in blocks])
 
 

@@ -54,8 +54,8 @@ class Stationarity(NamedTuple):
     rounding: float = 0.0  # In each entry of `error`, if that came from a prox step.
 
 
-def stationarity(term: Term, x: Vector, g: Vector, value: float) -> Stationarity:
-    """`value` is θ(x), which may have cost an SVD."""
+def stationarity(term: Term, x: Vector, g: Vector, value: float | None = None) -> Stationarity:
+    """`value` is θ(x), if the caller has it. Only a coupled θ needs it, and may pay an SVD for it."""
     if term.hessian is None:
         return _without_hessian(term, x, g, value)
     gradient = row_sums(term.hessian, x)
@@ -68,9 +68,9 @@ def stationarity(term: Term, x: Vector, g: Vector, value: float) -> Stationarity
     return rest._replace(size=size, terms=terms, epsilon=epsilon)
 
 
-def _without_hessian(term: Term, x: Vector, g: Vector, value: float) -> Stationarity:
+def _without_hessian(term: Term, x: Vector, g: Vector, value: float | None) -> Stationarity:
     if not term.is_separable:
-        return _by_a_prox_step(term, x, g, value)
+        return _by_a_prox_step(term, x, g, term.value(x) if value is None else value)
     x, g = np.ascontiguousarray(x), np.ascontiguousarray(g)
     error = np.empty(term.size)
     size = np.empty(term.size)

@@ -54,7 +54,7 @@ def is_semidefinite(matrix: Matrix) -> bool:
 def is_definite_with(array: Any, margins: Vector) -> bool:
     """Whether array + diag(margins) is positive definite."""
     if not sp.issparse(array):
-        return _has_cholesky_factor(array + np.diag(margins))
+        return has_cholesky_factor(array + np.diag(margins))
     array = sp.csr_array(array + sp.diags_array(margins))
     if not (array.diagonal() > 0).all():
         return False
@@ -79,7 +79,7 @@ def is_definite_with(array: Any, margins: Vector) -> bool:
 def is_proved_definite(array: Any) -> bool:
     """By a factorization. Without an affordable one the answer is no."""
     if not sp.issparse(array):
-        return _has_cholesky_factor(array)
+        return has_cholesky_factor(array)
     array = sp.csr_array(array)
     if _is_nearly_dense(array):
         return _has_positive_pivots(array)
@@ -150,7 +150,7 @@ def _is_nearly_dense(array: Any) -> bool:
     return bool(array.nnz >= DENSE_SHARE * array.shape[0] ** 2)
 
 
-def _has_cholesky_factor(array: np.ndarray) -> bool:
+def has_cholesky_factor(array: np.ndarray) -> bool:
     try:
         return bool(np.isfinite(np.linalg.cholesky(array)).all())
     except np.linalg.LinAlgError:
@@ -159,7 +159,7 @@ def _has_cholesky_factor(array: np.ndarray) -> bool:
 
 def _has_positive_pivots(array: Any, *, ordered: bool = False) -> bool:
     if _is_nearly_dense(array):
-        return _has_cholesky_factor(array.toarray())
+        return has_cholesky_factor(array.toarray())
     try:
         lu = symmetric_lu(array, ordered=ordered)
     except RuntimeError:  # A pivot is zero.
@@ -194,7 +194,7 @@ def _has_definite_neighbourhoods(array: Any) -> bool:
         for batch in np.array_split(starts, 1 + starts.size // BATCH):
             members = strongest_first[batch[:, None] + np.arange(size)]
             entries = array[np.repeat(members, size, axis=1).ravel(), np.tile(members, size).ravel()]
-            if not _has_cholesky_factor(entries.reshape(-1, size, size)):
+            if not has_cholesky_factor(entries.reshape(-1, size, size)):
                 return False
     return True
 

@@ -5,6 +5,7 @@ import numpy as np
 from pdpalm_kernels.runtime.compiling import Table, Vector
 
 from . import norm
+from .definiteness import has_cholesky_factor
 
 LEAST_SIDE = 48  # A matrix with a shorter side is quicker in LAPACK's full SVD.
 WIDEST_SHARE = 0.25  # Of the shorter side. A wider basis is no quicker than all of it.
@@ -77,10 +78,7 @@ def certified_triplets(matrix: Table, threshold: float) -> tuple[Table, Vector, 
 def _is_a_contraction(matrix: Table) -> bool:
     slack = -(matrix.T @ matrix if matrix.shape[0] >= matrix.shape[1] else matrix @ matrix.T)
     slack[np.diag_indices_from(slack)] += 1 - CHOLESKY_MARGIN
-    try:
-        return bool(np.isfinite(np.linalg.cholesky(slack)[-1, -1]))
-    except np.linalg.LinAlgError:
-        return False
+    return has_cholesky_factor(slack)
 
 
 class Shrinker:

@@ -133,7 +133,11 @@ GOALS = {"objective to 1e-5": TOLERANCES, "KKT residuals to 1e-4": [1e-4]}
 def test_growth(race, board, goal, side):
     image, case = noisy_picture("retina", (side, side), 0.1), f"{side}×{side}, {goal}"
     run, accurate = functools.partial(ours, image, 0.07), accuracy_check(image, 0.07)
-    assert race(GROWTH, case, OURS, run, accurate, GOALS[goal], start=0)
+
+    def is_solved(result):
+        return result.status == "optimal" and accurate(result)
+
+    assert race(GROWTH, case, OURS, run, is_solved, GOALS[goal], start=0)
     tracemalloc.start()
     run(1e-4)
     peak = tracemalloc.get_traced_memory()[1]

@@ -51,18 +51,22 @@ def _probes(trial: Trial, k: int) -> list[Vector]:
     ]
 
 
+def _scaled_m(trial: Trial) -> np.ndarray:
+    """M in the units that give Q's diagonal the size 1."""
+    roots = np.sqrt(trial.diagonal_bound)
+    return np.asarray(roots[:, None] * trial.M / roots)
+
+
 @once_a_trial
 def _growth(trial: Trial) -> float:
     """How much larger than Q's the terms in G and the correction can be."""
-    roots = np.sqrt(trial.diagonal_bound)
-    return max(1.0, float(np.linalg.cond(roots[:, None] * trial.M / roots, "fro")) * np.abs(trial.M).max())
+    return max(1.0, float(np.linalg.cond(_scaled_m(trial), "fro")) * np.abs(trial.M).max())
 
 
 @once_a_trial
 def _growth_in_h(trial: Trial) -> float:
     """The same for the terms in H = QM⁻¹, which a short correction makes large."""
-    roots = np.sqrt(trial.diagonal_bound)
-    return max(_growth(trial), float(np.linalg.norm(np.linalg.inv(roots[:, None] * trial.M / roots))))
+    return max(_growth(trial), float(np.linalg.norm(np.linalg.inv(_scaled_m(trial)))))
 
 
 def _contraction_allowance(trial: Trial, k: int) -> float:

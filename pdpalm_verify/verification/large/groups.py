@@ -131,10 +131,11 @@ def group_descent(bench: Bench) -> None:
     _check_sliced_bound(bench)
     _check_a_move_of_one(bench)
     taken: list[int] = []
+    tall = [(301, 7, 0.0), (901, 20, 0.0), (150, grouped.GROUPS_PER_SWITCH + 3, 1.0)]
     # In most wide sets groups go on entering and leaving, so those are drawn until the sweeps run out.
-    wide = itertools.takewhile(lambda _: max(taken) < grouped.MOST_SWEEPS, [(80, 90, 1.0)] * MOST_WIDE_SETS)
-    tall = (301, 7, 0.0), (901, 20, 0.0), (150, grouped.GROUPS_PER_SWITCH + 3, 1.0)
-    for m, count, common in itertools.chain(tall, wide):
+    for m, count, common in tall + [(80, 90, 1.0)] * MOST_WIDE_SETS:
+        if len(taken) >= len(tall) and grouped.MOST_SWEEPS in taken:
+            break
         ws = GroupedSet(bench, m, count, common, density=0.7)
         _check_bounds(bench, ws)
         expected, sweeps = ws.descend()

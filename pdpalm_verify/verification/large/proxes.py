@@ -153,10 +153,9 @@ def curves(bench: Bench) -> None:
         bench.took(f"{name} on its upper bound", (z == 1e3).any())
         g = (v - z) / steps
         allowance = rounding(20, (abs(v) + abs(z)) / steps + weight * (1 + abs(labels) + abs(labels * z)))
-        value = term.value(z)
-        bench.close(f"{name} is stationary at its prox", g + stationarity(term, z, g, value).error, g, allowance)
+        bench.close(f"{name} is stationary at its prox", g + stationarity(term, z, g).error, g, allowance)
         inside = (z > 1e-6) & (z < 1e3) & (steps > 1e-2)
-        error = stationarity(term, z, g + 0.5, value).error
+        error = stationarity(term, z, g + 0.5).error
         bench.close(f"{name} is not so beside it", error[inside], np.full(inside.sum(), -0.5), allowance[inside])
         _check_curve_with_a_quadratic(bench, term)
     v, z = bench.fenced(1e10 * bench.normal(SIZE)), bench.blank(SIZE)
@@ -168,11 +167,12 @@ def ordered_penalties(bench: Bench) -> None:
     """The sorted ℓ₁ norm, the total variation and the sparse groups"""
     v = bench.normal(SIZE, zeros=0.1)
     for top in (0.5, 2.0):
-        z = _compare_prox(bench, fn.SortedL1(np.linspace(top, 0.2, SIZE)), v)
+        falling = bench.fenced(np.linspace(top, 0.2, SIZE))
+        z = _compare_prox(bench, fn.SortedL1(falling), v)
         bench.took("pools, and entries that vanish", 10 < np.unique(abs(z)).size < np.count_nonzero(z) < SIZE)
-    falling, order, ends = bench.fenced(np.linspace(top, 0.2, SIZE)), *np.zeros((2, SIZE), dtype=np.int64)
-    fenced_prox = bind(structured.shrink_sorted, falling, order, ends, bench.blank(SIZE), bench.fenced([STEP]))
-    _compare(bench, "with fences around its arrays", fenced_prox, v, z)
+        order, ends = np.zeros((2, SIZE), dtype=np.int64)
+        fenced_prox = bind(structured.shrink_sorted, falling, order, ends, bench.blank(SIZE), bench.fenced([STEP]))
+        _compare(bench, "with fences around its arrays", fenced_prox, v, z)
     walk = np.cumsum(v[: SIZE // 3])
     for signal, weight in ((v[: SIZE // 3], 0.3), (walk, 40.0), (np.sqrt(np.arange(300.0)), 90.0)):
         z = _compare_prox(bench, fn.TotalVariation1D(weight), signal)
