@@ -13,9 +13,9 @@ from pdpalm_kernels.runtime.team import Team
 from ..linalg.factoring import affordable_order
 from ..linalg.matrices import Dense, Matrix
 from ..model.problem import Problem
-from .newton import DenseSystem, SparseSystem, System
-from .pieces import Pieces
-from .scaling import Scaling
+from .interior.newton import DenseSystem, SparseSystem, System
+from .interior.pieces import Pieces
+from .scaling.equilibration import Scaling
 
 # A Halpern step costs this much for each
 DENSE_ENTRY = 0.1  # entry of a dense matrix,

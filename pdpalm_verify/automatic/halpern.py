@@ -18,7 +18,7 @@ from ..model.block import Block
 from ..model.problem import Problem
 from ..model.resources import Resources
 from ..model.subproblems import Metric, explicit_subproblem
-from .scaling import Scaling
+from .scaling.equilibration import Scaling
 
 EIGENVALUE_ACCURACY = 0.02  # Relative. The upper bound is used, so a rough one only shortens the steps a little.
 NORM_MARGIN = 1.005  # H ≻ 0 needs steps strictly shorter than the norm allows.

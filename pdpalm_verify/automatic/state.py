@@ -12,13 +12,13 @@ from ..methods.interface import Checkpoint, Request
 from ..model.problem import Problem
 from ..model.resources import Resources
 from ..model.status import Status
-from .certificates import Infeasibility, Unboundedness
 from .costs import halpern_step_cost
-from .geometric import geometric_scaling
 from .halpern import Halpern
-from .pieces import has_pieces
-from .pursuit import Pursuit
-from .scaling import Scaling, scaling_of
+from .interior.pieces import has_pieces
+from .rays.certificates import Infeasibility, Unboundedness
+from .regression.pursuit import Pursuit
+from .scaling.equilibration import Scaling, scaling_of
+from .scaling.geometric import geometric_scaling
 
 Checkpoints = Iterator[Checkpoint]
 

@@ -11,7 +11,7 @@ import numpy as np
 from pdpalm_kernels.runtime.compiling import Vector
 from pdpalm_kernels.runtime.deadline import OutOfTime, time_limited
 
-from ..automatic.verdicts import proves_infeasible, proves_unbounded
+from ..automatic.rays.verdicts import proves_infeasible, proves_unbounded
 from ..kkt import Residuals, certify
 from ..linalg import norm
 from ..methods.interface import Checkpoint, Request

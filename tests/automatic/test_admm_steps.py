@@ -18,7 +18,7 @@ from pdpalm_verify.automatic.admm.images import as_total_variation
 from pdpalm_verify.automatic.admm.interface import Setting
 from pdpalm_verify.automatic.admm.plain import PlainRelaxedADMM
 from pdpalm_verify.automatic.admm.whitened import WhitenedMap
-from pdpalm_verify.automatic.scaling import Scaling
+from pdpalm_verify.automatic.scaling.equilibration import Scaling
 from pdpalm_verify.linalg.reading import as_matrix
 from pdpalm_verify.model.resources import Resources
 from pdpalm_verify.verification.counterexamples.cases import read_case, replay

@@ -19,8 +19,8 @@ import pdpalm_verify as pv
 from pdpalm_verify import functions as fn
 from pdpalm_verify.automatic.admm.run import Run
 from pdpalm_verify.automatic.halpern import Halpern
-from pdpalm_verify.automatic.interior import Interior
-from pdpalm_verify.automatic.newton import SparseSystem
+from pdpalm_verify.automatic.interior.newton import SparseSystem
+from pdpalm_verify.automatic.interior.steps import Interior
 
 
 @pytest.mark.parametrize("store", [np.array, np.asfortranarray, sp.csr_array, aslinearoperator])

@@ -18,7 +18,7 @@ from scoreboard import LEAST_ROUNDS, OURS, TIME_LIMIT, Group, against_each, solv
 
 import pdpalm_verify as pv
 from pdpalm_verify.automatic import costs
-from pdpalm_verify.automatic.newton import SparseSystem
+from pdpalm_verify.automatic.interior.newton import SparseSystem
 
 SET_UP = Group("Newton systems: ordering, analysis and the first factorization", against_each)
 REFACTOR = Group("Newton systems: one more factorization", against_each)

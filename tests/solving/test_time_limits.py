@@ -13,8 +13,8 @@ import pdpalm_verify as pv
 from pdpalm_kernels.runtime.deadline import OutOfTime, time_limited
 from pdpalm_verify import functions as fn
 from pdpalm_verify import operators as op
-from pdpalm_verify.automatic import auxiliary
 from pdpalm_verify.automatic.halpern import Halpern
+from pdpalm_verify.automatic.stages import auxiliary
 from pdpalm_verify.kkt import KKT
 from pdpalm_verify.linalg import low_rank
 from pdpalm_verify.methods.iteration import Iteration

@@ -21,7 +21,7 @@ from ...model.block import Block
 from ...model.problem import Problem
 from ...model.resources import Resources
 from ..halpern import bind_primal_step, hessian_bounds
-from ..scaling import Scaling
+from ..scaling.equilibration import Scaling
 from .interface import Map, Moves, Setting
 from .metrics import RIDGE
 

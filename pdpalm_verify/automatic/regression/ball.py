@@ -18,7 +18,7 @@ from pdpalm_kernels.steps import ball
 from ...functions import L2Ball, Zero
 from ...linalg import norm
 from ...model.block import Block
-from ..columns import Gathered
+from .columns import Gathered
 from .continuation import CROWDED, FALL, Continuation
 from .fits import ROUNDING, Fit
 from .penalties import Restriction, WorkingSet

@@ -12,10 +12,10 @@ from ...functions import GroupL2
 from ...linalg import norm, offsets_of
 from ...linalg.matrices import Dense, Sparse, composed
 from ...model.block import Block
-from ..columns import SparseColumns, padded
-from ..screening import Groups, Screened
 from . import penalties
+from .columns import SparseColumns, padded
 from .penalties import LEAST_SQUARED_LENGTH, Restriction, Tangent, WorkingSet
+from .screening import Groups, Screened
 
 # A Gram matrix and its factor pay on so few dense columns. On more, only where conjugate gradients fail.
 CHEAP_GRAM_COLUMNS = 300

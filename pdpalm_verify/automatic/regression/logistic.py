@@ -11,7 +11,7 @@ from pdpalm_kernels.runtime.compiling import Vector
 from ...functions import Logistic
 from ...linalg import norm
 from ...model.block import Block
-from ..columns import Gathered
+from .columns import Gathered
 from .fits import ROUNDING, Fit
 from .penalties import WorkingSet
 

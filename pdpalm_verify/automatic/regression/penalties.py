@@ -11,8 +11,8 @@ from pdpalm_kernels.runtime.team import Team
 
 from ...linalg import norm
 from ...linalg.matrices import Dense, Sparse
-from ..columns import Gathered, SparseColumns
-from ..screening import Screened
+from .columns import Gathered, SparseColumns
+from .screening import Screened
 
 FIRST_DENSE_ROOM = 400  # Columns that can be gathered before the storage has to grow.
 MOST_DENSE_COLUMNS = 8000  # The Gram matrix and its factor take about 1 GB at this size.

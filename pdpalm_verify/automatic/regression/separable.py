@@ -12,10 +12,10 @@ from pdpalm_kernels.steps import restricted
 
 from ...linalg.matrices import Dense, Sparse
 from ...model.block import Block
-from ..columns import Gathered, SparseColumns, padded
-from ..screening import Screened
 from . import penalties
+from .columns import Gathered, SparseColumns, padded
 from .penalties import LEAST_SQUARED_LENGTH, Restriction, Tangent, WorkingSet
+from .screening import Screened
 
 
 class SeparableSet(WorkingSet):

@@ -8,10 +8,10 @@ import numpy as np
 from ...methods.interface import Checkpoint, Pace
 from ...model.status import Status
 from ..halpern import Halpern
-from ..outliers import scaling_for_outliers
-from ..second_look import offer
+from ..scaling.outliers import scaling_for_outliers
 from ..state import Checkpoints, Point, State
 from .base import Stage
+from .second_look import offer
 
 # When to test. A KKT test costs many steps, while a late one wastes the steps past convergence. All are heuristics.
 FIRST_TEST = 64  # Steps.

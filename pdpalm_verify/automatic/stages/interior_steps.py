@@ -4,13 +4,13 @@ import math
 
 from ...linalg import largest
 from ..costs import NewtonSystem, affordable_newton_system
-from ..interior import STYLES, Interior, Style
-from ..outliers import scaling_for_outliers
-from ..ray_search import seek_rays_directly, seek_rays_near
-from ..scaling import Scaling
-from ..second_look import offer
+from ..interior.steps import STYLES, Interior, Style
+from ..scaling.equilibration import Scaling
+from ..scaling.outliers import scaling_for_outliers
 from ..state import Checkpoints, Point, State
 from .base import Stage
+from .ray_search import seek_rays_directly, seek_rays_near
+from .second_look import offer
 
 # All of these are heuristics.
 

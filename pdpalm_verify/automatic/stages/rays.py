@@ -1,9 +1,9 @@
 """Halpern steps that do not converge may mean that the problem is infeasible or unbounded."""
 
-from ..outliers import has_outliers
-from ..ray_search import seek_rays_directly, seek_rays_near
+from ..scaling.outliers import has_outliers
 from ..state import Checkpoints, Point
 from .base import Stage
+from .ray_search import seek_rays_directly, seek_rays_near
 
 
 class RaysFromDrift(Stage):

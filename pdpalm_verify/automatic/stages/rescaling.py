@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 from ...methods.interface import Checkpoint
 from ..halpern import Halpern
-from ..outliers import scaling_around
+from ..scaling.outliers import scaling_around
 from .base import Stage
 
 ROUNDING_LEVEL = 1e-12  # Halpern's relative residual when only the rounding in the largest parts is left.

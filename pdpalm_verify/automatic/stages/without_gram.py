@@ -11,8 +11,8 @@ from ...linalg.reading import as_matrix
 from ...linalg.structured import on_top, product, zeros
 from ...model.block import Block
 from ...model.problem import Problem
-from ..auxiliary import auxiliary_points
 from ..state import Checkpoints
+from .auxiliary import auxiliary_points
 from .base import Stage
 
 RANK_CUTOFF = 2.0**-48  # A singular value this small beside the largest is the rounding of a 0.

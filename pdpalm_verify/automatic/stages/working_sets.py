@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from ..ray_search import seek_rays_near
 from ..regression.rounds import Regression
 from ..state import Checkpoints, Point
 from .base import Stage
+from .ray_search import seek_rays_near
 
 
 class WorkingSets(Stage):

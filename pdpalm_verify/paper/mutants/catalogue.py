@@ -73,7 +73,7 @@ MUTANTS = (
     Mutant("unsafe-screen", "Screening charges only half of λ's move to the margins.",
            "pdpalm_kernels.steps.screening", "-= travelled", "-= travelled / 2", DefaultSolver),
     Mutant("rough-certificate", "A ray is accepted though Aᵀy is only nearly 0.",
-           "pdpalm_verify.automatic.certificates",
+           "pdpalm_verify.automatic.rays.certificates",
            "<= ROUNDING * terms).all()", "<= 1e-6 * terms).all()", DefaultSolver),
 
     LargeMutant("skip-after-batch", "The sparse sweep skips a column after each batch.",
@@ -103,7 +103,7 @@ MUTANTS = (
                 "pdpalm_kernels.linalg.products", "np.uint64(first + j)", "np.uint64(first + j - start)",
                 checks=("transposition", "dense-linearized")),
     LargeMutant("lost-gram-lane", "The last thread's rows of the Gram matrix go to the first.",
-                "pdpalm_verify.automatic.columns",
+                "pdpalm_verify.automatic.regression.columns",
                 "start, stop, lane, lanes, gram)", "start, stop, lane % 2, lanes, gram)",
                 checks=("gram-matrices",)),
 )

@@ -11,8 +11,8 @@ from pdpalm_kernels.runtime.team import Team
 
 from ...automatic import DefaultSolver
 from ...automatic.halpern import Halpern
-from ...automatic.scaling import scaling_of
-from ...automatic.screening import Screened
+from ...automatic.regression.screening import Screened
+from ...automatic.scaling.equilibration import scaling_of
 from ...linalg.matrices import Lines
 from ...model.block import Block
 from ...model.resources import Resources

@@ -8,7 +8,7 @@ import numpy as np
 
 from pdpalm_kernels.runtime.compiling import Vector
 
-from ...automatic.pieces import has_pieces
+from ...automatic.interior.pieces import has_pieces
 from ...functions.twins.sets import PlainBox
 from ...solving.driver import solve_in_batch
 from ...solving.result import Result

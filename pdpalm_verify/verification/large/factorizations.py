@@ -10,7 +10,7 @@ from pdpalm_kernels.linalg import gram, lanczos, ldl, triangular
 from pdpalm_kernels.runtime.compiling import Indices, Vector
 from pdpalm_kernels.runtime.routines import bind, run
 
-from ...automatic.columns import CACHE_LINE, SHARED_GATHER, SHARED_GRAM, TILE, Gathered
+from ...automatic.regression.columns import CACHE_LINE, SHARED_GATHER, SHARED_GRAM, TILE, Gathered
 from ...linalg.factoring import lu_routine
 from ...linalg.matrices import Dense, Diagonal, compressed
 from ...linalg.spectrum import FEWEST_STEPS, largest_eigenvalue

@@ -12,7 +12,7 @@ from pdpalm_kernels.steps.halpern import BALANCE, EPOCH, FIRST, LAST, RESTARTS, 
 
 from ... import functions as fn
 from ...automatic.halpern import Halpern
-from ...automatic.scaling import scaling_of
+from ...automatic.scaling.equilibration import scaling_of
 from ...model.resources import Resources
 from .bench import SIDES, Bench
 from .ledger import rounding

@@ -12,7 +12,7 @@ from pdpalm_kernels.linalg import equilibration, products, sums
 from pdpalm_kernels.runtime import combinators, team
 from pdpalm_kernels.runtime.routines import Routine, bind, run
 
-from ...automatic.columns import TILE, team_adjoint
+from ...automatic.regression.columns import TILE, team_adjoint
 from ...linalg import offsets_of
 from ...linalg.matrices import LONGEST_UNPADDED, Dense, compressed, python_map
 from . import operators

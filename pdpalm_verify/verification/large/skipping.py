@@ -8,8 +8,8 @@ from pdpalm_kernels.runtime.compiling import Vector
 from pdpalm_kernels.runtime.routines import run
 from pdpalm_kernels.steps import screening, sweep
 
-from ...automatic.columns import SHARED_WORK, TILE
-from ...automatic.screening import FULL_PRODUCT_SHARE, Groups, Screened
+from ...automatic.regression.columns import SHARED_WORK, TILE
+from ...automatic.regression.screening import FULL_PRODUCT_SHARE, Groups, Screened
 from ...linalg.matrices import Dense, Sparse, compressed
 from . import tables
 from .bench import LANES, Bench

@@ -11,12 +11,13 @@ from pdpalm_kernels.runtime import team
 from pdpalm_kernels.steps import ball, grouped, restricted, subproblems
 
 from ... import functions as fn
-from ...automatic import DefaultSolver, costs, interior, pursuit
-from ...automatic.regression import penalties
+from ...automatic import DefaultSolver, costs
+from ...automatic.interior import steps as interior
+from ...automatic.regression import penalties, pursuit
 from ...automatic.regression.groups import CHEAP_GRAM_COLUMNS
 from ...automatic.regression.penalties import FIRST_DENSE_ROOM
 from ...automatic.regression.rounds import SMALLEST_SPARSE_BATCH
-from ...automatic.scaling import LARGE_DENSE
+from ...automatic.scaling.equilibration import LARGE_DENSE
 from ...automatic.stages.halpern_steps import FIRST_TEST
 from ...model.block import Block
 from ...model.problem import Problem

@@ -9,9 +9,10 @@ from numpy.linalg import norm
 from pdpalm_kernels.linalg import gram, ordering
 
 from ... import functions as fn
-from ...automatic import newton, pursuit
-from ...automatic.columns import SHARED_GRAM
-from ...automatic.scaling import LARGE_DENSE, RUIZ_ROUNDS, scaling_of
+from ...automatic.interior import newton
+from ...automatic.regression import pursuit
+from ...automatic.regression.columns import SHARED_GRAM
+from ...automatic.scaling.equilibration import LARGE_DENSE, RUIZ_ROUNDS, scaling_of
 from .bench import LANES, Bench
 from .factorizations import SOLVE_SUMS
 from .ledger import Violated, rounding

@@ -10,15 +10,15 @@ from pdpalm_kernels.prox.curves import ENTROPY, HEIGHT, LOGISTIC, SCALE
 from pdpalm_kernels.prox.separable import CURVATURE, LOWER, SLOPE, UPPER, WEIGHT
 from pdpalm_kernels.runtime.compiling import Vector
 
-from ..functions import Box, Domain, HalfSpace, LogDet, PSDCone
-from ..functions.base import Coupled
-from ..functions.cones import SelfDualCone
-from ..functions.terms import Term
-from ..functions.transformed import unwrapped
-from ..linalg.matrices import Matrix
-from ..linalg.selection import Selection
-from ..linalg.structured import product
-from ..model.problem import Problem
+from ...functions import Box, Domain, HalfSpace, LogDet, PSDCone
+from ...functions.base import Coupled
+from ...functions.cones import SelfDualCone
+from ...functions.terms import Term
+from ...functions.transformed import unwrapped
+from ...linalg.matrices import Matrix
+from ...linalg.selection import Selection
+from ...linalg.structured import product
+from ...model.problem import Problem
 
 
 def region(term: Term) -> Domain | None:

@@ -13,9 +13,9 @@ import numpy as np
 
 from pdpalm_kernels.runtime.compiling import Vector
 
-from ..linalg.sums import Sums, column_sums, row_sums
-from ..model.problem import Problem
-from .scaling import Scaling, equilibrated, forcing_sizes, holding_sizes, significant, slope_sizes
+from ...linalg.sums import Sums, column_sums, row_sums
+from ...model.problem import Problem
+from .equilibration import Scaling, equilibrated, forcing_sizes, holding_sizes, significant, slope_sizes
 
 OUTLIER = 1e5  # Times the ordinary size. Short of this, rounding is far below any usual tolerance.
 RESOLVED = 1e-13  # Of a point's largest entry. A smaller entry may be noise, and says nothing of the ordinary size.

@@ -4,13 +4,13 @@ import numpy as np
 
 from pdpalm_kernels.runtime.compiling import Vector
 
-from ..kkt import KKT, certify
-from ..model.problem import Problem
-from ..model.status import Status
+from ...kkt import KKT, certify
+from ...model.problem import Problem
+from ...model.status import Status
+from ..rays.problems import least_norm, least_violation, steepest_recession, without_objective
+from ..rays.verdicts import LEAST_FEASIBILITY_TOL, is_in_the_domain
+from ..state import Checkpoints, Point, State
 from .auxiliary import auxiliary_points
-from .ray_problems import least_norm, least_violation, steepest_recession, without_objective
-from .state import Checkpoints, Point, State
-from .verdicts import LEAST_FEASIBILITY_TOL, is_in_the_domain
 
 
 def seek_rays_near(state: State, point: Point, directions: list[Point]) -> Checkpoints:

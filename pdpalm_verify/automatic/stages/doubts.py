@@ -9,12 +9,12 @@ import numpy as np
 from pdpalm_kernels.prox.separable import LOWER, UPPER
 from pdpalm_kernels.runtime.compiling import Vector
 
-from ..functions import Box
-from ..kkt import KKT
-from ..linalg import largest
-from ..linalg.sums import column_sums
-from ..model.block import Block
-from ..model.problem import Problem
+from ...functions import Box
+from ...kkt import KKT
+from ...linalg import largest
+from ...linalg.sums import column_sums
+from ...model.block import Block
+from ...model.problem import Problem
 
 # Heuristics, as multiples of the smallest datum.
 WIDE_RANGE = 1e6  # A point smaller than this gives no cause for either doubt.

@@ -17,12 +17,12 @@ from scipy.sparse.linalg import LinearOperator, lsmr
 
 from pdpalm_kernels.runtime.compiling import Indices, Vector
 
-from ..functions.cones import SelfDualCone
-from ..linalg import norm
-from ..linalg.matrices import Matrix, SideBySide, Sparse, Transposed
-from ..model.problem import Problem
+from ...functions.cones import SelfDualCone
+from ...linalg import norm
+from ...linalg.matrices import Matrix, SideBySide, Sparse, Transposed
+from ...model.problem import Problem
+from ..scaling.equilibration import Scaling
 from .recession import Regions, far_norm, far_slopes, grows_linearly, misfit_rows, open_ends, region
-from .scaling import Scaling
 
 # What a proof must satisfy.
 ROUNDING = 2.0**-48  # The violation allowed in an entry of Bv, beside the terms of its sum: 16 machine epsilons.

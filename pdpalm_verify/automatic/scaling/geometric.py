@@ -14,8 +14,8 @@ from scipy.sparse.linalg import lsqr
 
 from pdpalm_kernels.runtime.compiling import Vector
 
-from ..model.problem import Problem
-from .scaling import Scaling, scaling_of, slope_sizes
+from ...model.problem import Problem
+from .equilibration import Scaling, scaling_of, slope_sizes
 
 LEAST_SPREAD = 1e6  # Of A's entries. With less, units cannot be what is wrong.
 # A is bordered by b and θ's slopes, which count only enough to tie together the parts of A that share no line.

@@ -8,15 +8,15 @@ from pdpalm_kernels.prox.separable import SLOPE, WEIGHT
 from pdpalm_kernels.runtime.compiling import Vector
 from pdpalm_kernels.runtime.routines import Routine
 
-from ..functions import L1, Box, LogDet, Poisson, SquaredDistance, Zero
-from ..functions.base import Coupled, Separable
-from ..functions.transformed import unwrapped
-from ..linalg.matrices import Diagonal
-from ..model.block import Block
-from ..model.problem import Problem
+from ...functions import L1, Box, LogDet, Poisson, SquaredDistance, Zero
+from ...functions.base import Coupled, Separable
+from ...functions.transformed import unwrapped
+from ...linalg.matrices import Diagonal
+from ...model.block import Block
+from ...model.problem import Problem
+from ..scaling.equilibration import Scaling
 from .certificates import Unboundedness
 from .recession import far_slopes, knows_its_region, region
-from .scaling import Scaling
 
 VANISHING_STEP = 1e-300  # As its step tends to 0, a prox tends to the projection onto the function's domain.
 

@@ -12,10 +12,10 @@ import numpy as np
 from pdpalm_kernels.prox.separable import CURVATURE, KINK, LOWER, SLOPE, UPPER, WEIGHT
 from pdpalm_kernels.runtime.compiling import Vector
 
-from ..kkt.scales import INFINITE
-from ..linalg import norm
-from ..linalg.matrices import Dense
-from ..model.problem import Problem
+from ...kkt.scales import INFINITE
+from ...linalg import norm
+from ...linalg.matrices import Dense
+from ...model.problem import Problem
 
 RUIZ_ROUNDS = 6
 # Each round is a pass over A, so a matrix with a dense block and more entries than this gets only one.

@@ -17,7 +17,7 @@ from pdpalm_kernels.runtime.compiling import Indices, Table, Vector
 from pdpalm_kernels.runtime.routines import Routine, aligned_empty, bind, run
 from pdpalm_kernels.runtime.team import Team
 
-from ..linalg.matrices import Dense, Sparse
+from ...linalg.matrices import Dense, Sparse
 
 TILE = 4  # The Gram kernels work on this many lines at once, and so may touch that many past the last.
 CACHE_LINE = 8  # In entries.

@@ -4,13 +4,13 @@ import numpy as np
 
 from pdpalm_kernels.runtime.compiling import Vector
 
-from ..kkt import KKT
-from ..linalg import norm
-from ..model.block import Block
-from ..model.problem import Problem
+from ...kkt import KKT
+from ...linalg import norm
+from ...model.block import Block
+from ...model.problem import Problem
+from ..scaling.equilibration import scaling_of
 from .certificates import Infeasibility, Unboundedness
-from .ray_problems import has_finite_value, without_objective
-from .scaling import scaling_of
+from .problems import has_finite_value, without_objective
 
 LEAST_FEASIBILITY_TOL = 1e-12  # Even with tol=0, a ray may start at a point that is feasible only to rounding.
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from pdpalm_kernels.runtime.compiling import Vector
 
-from ..linalg import largest
+from ...linalg import largest
 from .barrier import Bounds, Iterate
 from .directions import PINNED, Directions
 from .newton import System

@@ -21,9 +21,9 @@ from pdpalm_kernels.runtime.compiling import Indices, Vector
 from pdpalm_kernels.runtime.routines import aligned_empty, aligned_zeros, bind, run
 from pdpalm_kernels.runtime.team import Team
 
-from ..linalg.factoring import minimum_degree_order
-from ..linalg.matrices import Dense, Matrix, compressed
-from .columns import TILE, fill_gram, padded, whole_cache_lines
+from ...linalg.factoring import minimum_degree_order
+from ...linalg.matrices import Dense, Matrix, compressed
+from ..regression.columns import TILE, fill_gram, padded, whole_cache_lines
 
 MOST_FILL = 60_000_000  # Entries of the factor. It bounds the memory.
 

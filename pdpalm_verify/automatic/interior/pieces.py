@@ -29,9 +29,9 @@ from pdpalm_kernels.runtime.combinators import saddle_product
 from pdpalm_kernels.runtime.compiling import Indices, Table, Vector
 from pdpalm_kernels.runtime.routines import bind
 
-from ..linalg.matrices import Dense, Matrix, Sparse
-from ..model.problem import Problem
-from .scaling import Scaling
+from ...linalg.matrices import Dense, Matrix, Sparse
+from ...model.problem import Problem
+from ..scaling.equilibration import Scaling
 
 
 def has_pieces(problem: Problem) -> bool:

@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 from pdpalm_kernels.runtime.compiling import Vector
 
-from ..kkt import KKT, certify
-from ..model.problem import Problem
-from .state import State
+from ...kkt import KKT, certify
+from ...model.problem import Problem
+from ..state import State
 
 # Heuristics. Whatever an auxiliary solve finds is checked on the real problem, so they affect only the effort.
 AUXILIARY_TOL = 1e-9  # The KKT residual at which it counts as solved.

@@ -2,11 +2,11 @@
 
 from pdpalm_kernels.runtime.compiling import Vector
 
-from ..kkt import certify
+from ...kkt import certify
+from ..state import Checkpoints, State
 from .auxiliary import auxiliary_points
 from .doubts import confined, may_hide_a_ray, spans_many_orders
 from .ray_search import seek_rays_directly
-from .state import Checkpoints, State
 
 CONFINED_STEPS = 100  # Enough for two interior runs, and no more, since the confined problem may have no solution.
 

@@ -24,7 +24,7 @@ import numpy as np
 
 from pdpalm_kernels.runtime.compiling import Vector
 
-from ..linalg import largest
+from ...linalg import largest
 from .active_bounds import polished_points
 from .barrier import Bounds, Iterate, step_to_boundary
 from .directions import Directions

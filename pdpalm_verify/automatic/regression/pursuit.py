@@ -16,10 +16,10 @@ import numpy as np
 from pdpalm_kernels.runtime.compiling import Indices, Vector
 from pdpalm_kernels.runtime.team import Team
 
-from ..functions import L1
-from ..linalg import norm
-from ..linalg.matrices import Dense
-from ..model.problem import Problem
+from ...functions import L1
+from ...linalg import norm
+from ...linalg.matrices import Dense
+from ...model.problem import Problem
 from .columns import Gathered, NormalEquations, team_adjoint
 
 LEAST_ROWS = 16  # A smaller problem is left to the general stages.

@@ -16,7 +16,7 @@ from pdpalm_kernels.runtime.routines import bind, run
 from pdpalm_kernels.runtime.team import Team
 from pdpalm_kernels.steps import screening
 
-from ..linalg.matrices import Dense, Lines
+from ...linalg.matrices import Dense, Lines
 from .columns import SHARED_WORK, team_adjoint
 
 # With more than this share of a dense matrix's columns to read, one product with all of it is used. A heuristic.

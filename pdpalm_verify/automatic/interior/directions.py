@@ -21,7 +21,7 @@ import numpy as np
 
 from pdpalm_kernels.runtime.compiling import Vector
 
-from ..linalg import largest
+from ...linalg import largest
 from .newton import System
 from .pieces import Pieces
 from .units import Units

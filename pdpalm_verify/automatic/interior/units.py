@@ -16,8 +16,8 @@ import numpy as np
 
 from pdpalm_kernels.runtime.compiling import Vector
 
-from ..linalg import largest
-from ..linalg.sums import column_sums, row_sums
+from ...linalg import largest
+from ...linalg.sums import column_sums, row_sums
 from .pieces import Pieces
 
 # A move is taken to be at least this share of the point. With the least regularization, that just outweighs the
