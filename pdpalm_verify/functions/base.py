@@ -15,6 +15,7 @@ from pdpalm_kernels.runtime.routines import Routine
 
 from ..linalg.matrices import Matrix
 from ..support import inputs
+from .conic import CONE_ENTRIES, Affine, ConicProgram
 
 
 class Described:
@@ -61,6 +62,17 @@ class Described:
         copied = type(self)(**_with_snapshots(self.arguments())) if self._has_edits() else copy.copy(self)
         vars(copied).update(_with_snapshots(vars(copied)), _is_snapshot=True)
         return copied
+
+    @property
+    def is_opaque(self) -> bool:
+        """Internal: whether a user's code defines it, so that the formulas of our classes may not hold for it."""
+        ours = {name for kind in type(self).__mro__ if _is_ours(kind) for name in vars(kind)}
+        theirs = {name for kind in type(self).__mro__ if not _is_ours(kind) for name in vars(kind)}
+        return any(not name.startswith("_") for name in ours & theirs)
+
+    def conic_entries(self, size: int) -> float:
+        """Internal: about how many entries its cones add to an interior-point method's KKT matrix."""
+        return CONE_ENTRIES * size
 
     def _has_edits(self) -> bool:
         parts = (part for part in vars(self).values() if isinstance(part, Described))
@@ -159,6 +171,10 @@ class Curved(Function):
     def curve(self, size: int) -> Table:
         """Its height, scale and shift in each coordinate."""
 
+    @abstractmethod
+    def curve_epigraph(self, program: ConicProgram, u: Affine) -> Affine:
+        """Internal: new variables, which the program keeps at or above the curve φ(u), entry by entry."""
+
     def table(self, size: int) -> Table:
         """What it has beside the curve: a slope, and the bounds of its domain."""
         return table_of({}, size)
@@ -183,6 +199,10 @@ class Coupled(Function):
     def prox_routine(self, size: int, step: Vector) -> Routine:
         """The routine reads step[0] each time it runs."""
 
+    def epigraph(self, program: ConicProgram, point: Affine) -> Affine:
+        """Internal: an expression whose least value in the program is θ(point). Needed unless it `is_opaque`."""
+        raise NotImplementedError
+
 
 class Domain(Described, ABC):
     """A closed convex set."""
@@ -202,3 +222,7 @@ class Domain(Described, ABC):
     @abstractmethod
     def extent(self, size: int) -> float:
         """The norm of a typical point, or 0 if the set suggests none."""
+
+    def constrain(self, program: ConicProgram, point: Affine) -> None:
+        """Internal: make the program keep the point in the set. Needed unless it `is_opaque`."""
+        raise NotImplementedError

@@ -13,6 +13,7 @@ from pdpalm_kernels.runtime.routines import Routine, bind
 from ..linalg import norm
 from ..support.inputs import flattened, number, vector
 from .base import Domain
+from .conic import Affine, ConicProgram
 
 __all__ = ["HalfSpace", "SecondOrderCone"]
 
@@ -49,6 +50,9 @@ class SecondOrderCone(SelfDualCone):
     def projection(self, size: int) -> Routine:
         return bind(cones.project_second_order_cone, size)
 
+    def constrain(self, program: ConicProgram, point: Affine) -> None:
+        program.require_norms_within(point[:1], point[1:], [point.size - 1])
+
     def dual_holds(self, point: Vector, slack: Vector) -> bool:
         """Internal: see `SelfDualCone`."""
         rest = np.maximum(np.abs(point[1:]) - slack[1:], 0.0)
@@ -84,3 +88,6 @@ class HalfSpace(Domain):
 
     def extent(self, size: int) -> float:
         return abs(self.offset) / self._length
+
+    def constrain(self, program: ConicProgram, point: Affine) -> None:
+        program.require_nonnegative(self.offset / self._length - point.sum(self.normal / self._length))

@@ -9,6 +9,7 @@ from pdpalm_kernels.runtime.compiling import Table, Vector
 
 from ..support.inputs import scalar_or_vector, spread, weights
 from .base import Curved, table_of
+from .conic import Affine, ConicProgram, constant
 
 __all__ = ["Entropy", "Logistic", "Poisson"]
 
@@ -27,6 +28,13 @@ class Logistic(Curved):
 
     def curve(self, size: int) -> Table:
         return np.array([spread(self.weight, "weight", size), spread(self.labels, "labels", size), np.zeros(size)])
+
+    def curve_epigraph(self, program: ConicProgram, u: Affine) -> Affine:
+        # log(1 + exp(−u)) ≤ t means that exp(−t) and exp(−u − t) add up to 1 at most.
+        t, share, ones = program.variables(u.size), program.variables(u.size), constant(np.ones(u.size))
+        program.require_exponential(-t, ones, share)
+        program.require_exponential(-u - t, ones, ones - share)
+        return t
 
 
 class Poisson(Curved):
@@ -48,6 +56,11 @@ class Poisson(Curved):
         heights = spread(self.weight, "weight", size) * spread(self.counts, "counts", size)
         return np.array([heights, np.ones(size), np.zeros(size)])
 
+    def curve_epigraph(self, program: ConicProgram, u: Affine) -> Affine:
+        t = program.variables(u.size)
+        program.require_exponential(-t, constant(np.ones(u.size)), u)
+        return t
+
     def table(self, size: int) -> Table:
         return table_of({SLOPE: spread(self.weight, "weight", size), LOWER: 0.0}, size)
 
@@ -65,6 +78,11 @@ class Entropy(Curved):
 
     def curve(self, size: int) -> Table:
         return np.array([spread(self.weight, "weight", size), np.ones(size), np.zeros(size)])
+
+    def curve_epigraph(self, program: ConicProgram, u: Affine) -> Affine:
+        t = program.variables(u.size)
+        program.require_exponential(-t, u, constant(np.ones(u.size)))
+        return t
 
     def table(self, size: int) -> Table:
         return table_of({LOWER: 0.0}, size)

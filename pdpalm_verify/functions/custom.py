@@ -25,6 +25,7 @@ class Custom(Coupled):
     """
 
     is_norm = ignores_signs = False
+    is_opaque = True
 
     def __init__(self, prox: Callable[[Vector, float], ArrayLike], value: Callable[[Vector], float]) -> None:
         for name, given in (("prox", prox), ("value", value)):

@@ -19,6 +19,7 @@ from ..linalg.low_rank import LEAST_SIDE, shrunk, singular_values
 from ..linalg.matrices import python_map
 from ..support.inputs import count, flattened, items, nonnegative, weights
 from .base import Coupled
+from .conic import Affine, ConicProgram, semidefinite_entries, stacked
 
 __all__ = ["GroupL2", "L2Norm", "LInf", "NuclearNorm"]
 
@@ -36,6 +37,11 @@ class L2Norm(Coupled):
         return bind(
             coupled.group_shrink, size, np.arange(size), offsets_of([size]), np.array([float(self.weight)]), step
         )
+
+    def epigraph(self, program: ConicProgram, point: Affine) -> Affine:
+        length = program.variables(1)
+        program.require_norms_within(length, point, [point.size])
+        return self.weight * length
 
 
 class GroupL2(Coupled):
@@ -83,6 +89,13 @@ class GroupL2(Coupled):
     def prox_routine(self, size: int, step: Vector) -> Routine:
         weights = self.weight * np.ones(self.sizes.size)
         return bind(coupled.group_shrink, size, self.members, offsets_of(self.sizes), weights, step)
+
+    def epigraph(self, program: ConicProgram, point: Affine) -> Affine:
+        weights = self.weight * np.ones(self.sizes.size)
+        counts = (weights > 0) & (self.sizes > 0)
+        lengths = program.variables(int(counts.sum()))
+        program.require_norms_within(lengths, point[self.members[np.repeat(counts, self.sizes)]], self.sizes[counts])
+        return lengths.sum(weights[counts])
 
 
 def _require_one_order(groups: Any, weight: Any, labelled: bool) -> None:
@@ -171,6 +184,12 @@ class LInf(Coupled):
     def prox_routine(self, size: int, step: Vector) -> Routine:
         return bind(coupled.clip_peaks, size, self.weight, step)
 
+    def epigraph(self, program: ConicProgram, point: Affine) -> Affine:
+        peak = program.variables(1)
+        peaks = peak.repeated(point.size)
+        program.require_nonnegative(stacked(peaks - point, peaks + point))
+        return self.weight * peak
+
 
 class NuclearNorm(Coupled):
     """θ(x) = weight·(the sum of the singular values of x.reshape(shape))."""
@@ -216,3 +235,18 @@ class NuclearNorm(Coupled):
         )
         economy = np.array([ord("S")], dtype=np.uint8)
         return bind(coupled.shrink_singular_values, space, economy, self.weight, step)
+
+    def epigraph(self, program: ConicProgram, point: Affine) -> Affine:
+        # The norm of X is half the least trace of a semidefinite matrix [[U, X], [Xᵀ, V]].
+        rows, order = self.shape[0], sum(self.shape)
+        is_new = np.triu(np.ones((order, order), dtype=bool))
+        is_new[:rows, rows:] = False
+        places = np.zeros((order, order), dtype=int)
+        places[:rows, rows:] = np.arange(point.size).reshape(self.shape)
+        places[is_new] = point.size + np.arange(is_new.sum())
+        entries = stacked(point, program.variables(int(is_new.sum())))
+        program.require_semidefinite(entries, places)
+        return entries[places.diagonal()].sum(self.weight / 2)
+
+    def conic_entries(self, size: int) -> float:
+        return semidefinite_entries(sum(self.shape))

@@ -120,6 +120,7 @@ class Projected(Domain):
     """A set of which only the projection is known."""
 
     is_bounded = False
+    is_opaque = True
 
     def __init__(self, project: Callable[[Vector], Any]) -> None:
         self.project = project

@@ -11,6 +11,7 @@ from pdpalm_kernels.runtime.routines import Routine, bind
 from ..linalg import norm
 from ..support.inputs import nonnegative, scalar_or_vector, spread
 from .base import Domain
+from .conic import Affine, ConicProgram, constant
 from .separable import Zero
 
 __all__ = ["Box", "L1Ball", "L2Ball", "NonNegative", "Simplex"]
@@ -46,6 +47,10 @@ class Box(Domain):
     def extent(self, size: int) -> float:
         return norm(np.clip(0.0, *self.bounds(size)))
 
+    def constrain(self, program: ConicProgram, point: Affine) -> None:
+        lower, upper = self.bounds(point.size)
+        program.require_between(lower, point, upper)
+
 
 class NonNegative(Box):
     """x ≥ 0."""
@@ -70,6 +75,9 @@ class L2Ball(Domain):
     def extent(self, size: int) -> float:
         return self.radius + norm(spread(self.center, "center", size))
 
+    def constrain(self, program: ConicProgram, point: Affine) -> None:
+        program.require_norms_within(constant(np.array([self.radius])), point - self.center, [point.size])
+
 
 class L1Ball(Domain):
     """‖x‖₁ ≤ radius."""
@@ -85,6 +93,9 @@ class L1Ball(Domain):
 
     def extent(self, size: int) -> float:
         return self.radius / size**0.5
+
+    def constrain(self, program: ConicProgram, point: Affine) -> None:
+        program.require_nonnegative(self.radius - program.l1_norm(1.0, point))
 
 
 class Simplex(Domain):
@@ -103,3 +114,7 @@ class Simplex(Domain):
 
     def extent(self, size: int) -> float:
         return self.total / size**0.5
+
+    def constrain(self, program: ConicProgram, point: Affine) -> None:
+        program.require_nonnegative(point)
+        program.require_zero(point.sum() - self.total)

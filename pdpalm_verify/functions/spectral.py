@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
+import scipy.sparse as sp
 from scipy.linalg.lapack import dgesdd_lwork, dsyevd_lwork
 
 from pdpalm_kernels.prox import spectral
@@ -14,6 +15,7 @@ from pdpalm_kernels.runtime.routines import Routine, bind, fortran_address
 from ..support.inputs import nonnegative, positive
 from .base import Coupled, Domain
 from .cones import SelfDualCone
+from .conic import Affine, ConicProgram, constant, semidefinite_entries, stacked
 from .norms import NuclearNorm
 
 __all__ = ["LogDet", "NuclearBall", "PSDCone"]
@@ -33,6 +35,14 @@ def _as_square(point: np.ndarray, name: str) -> Vector:
     if not order or point.squeeze().shape not in ((), (order**2,), (order, order)):
         raise ValueError(f"{name} has shape {point.shape}, but must be a square matrix, or one that is raveled")
     return point.ravel()
+
+
+def asymmetries(size: int) -> sp.csr_array:
+    """A row Xᵢⱼ − Xⱼᵢ for each i < j."""
+    order = _order_of(size)
+    i, j = np.triu_indices(order, 1)
+    entries = sp.eye_array(size, format="csr")
+    return entries[i * order + j] - entries[j * order + i]
 
 
 def _raising_eigenvalues(size: int, weight: float, step: Vector) -> Routine:
@@ -78,6 +88,22 @@ class LogDet(Coupled):
     def prox_routine(self, size: int, step: Vector) -> Routine:
         return _raising_eigenvalues(size, self.weight, step)
 
+    def epigraph(self, program: ConicProgram, point: Affine) -> Affine:
+        # det X is the largest product of the diagonal D of a triangular Z for which [[X, Z], [Zᵀ, D]] is semidefinite.
+        order = _order_of(point.size)
+        i, j = np.tril_indices(order)
+        entries = stacked(constant(np.zeros(1)), point, program.variables(i.size))  # Place 0 holds a zero.
+        X, Z = 1 + np.arange(point.size).reshape(order, order), np.zeros((order, order), dtype=int)
+        Z[i, j] = 1 + point.size + np.arange(i.size)
+        program.require_zero(point.mapped(asymmetries(point.size)))
+        program.require_semidefinite(entries, np.block([[X, Z], [Z.T, np.diag(Z.diagonal())]]))
+        logarithms = program.variables(order)
+        program.require_exponential(logarithms, constant(np.ones(order)), entries[Z.diagonal()])
+        return logarithms.sum(-self.weight)
+
+    def conic_entries(self, size: int) -> float:
+        return semidefinite_entries(2 * _order_of(size))
+
 
 class PSDCone(SelfDualCone):
     """The square matrix that x holds is symmetric and positive semidefinite."""
@@ -90,6 +116,13 @@ class PSDCone(SelfDualCone):
 
     def projection(self, size: int) -> Routine:
         return _raising_eigenvalues(size, 0.0, np.ones(1))
+
+    def constrain(self, program: ConicProgram, point: Affine) -> None:
+        program.require_zero(point.mapped(asymmetries(point.size)))
+        program.require_semidefinite(point, np.arange(point.size).reshape(_order_of(point.size), -1))
+
+    def conic_entries(self, size: int) -> float:
+        return semidefinite_entries(_order_of(size))
 
     def dual_holds(self, point: Vector, slack: Vector) -> bool:
         """Internal: see `SelfDualCone`. The test is on a unit diagonal, so that no large entry hides a small one."""
@@ -137,3 +170,9 @@ class NuclearBall(Domain):
 
     def extent(self, size: int) -> float:
         return self.radius / min(self.shape) ** 0.5
+
+    def constrain(self, program: ConicProgram, point: Affine) -> None:
+        program.require_nonnegative(self.radius - self._norm.epigraph(program, point))
+
+    def conic_entries(self, size: int) -> float:
+        return self._norm.conic_entries(size)

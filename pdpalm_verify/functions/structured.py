@@ -13,6 +13,7 @@ from pdpalm_kernels.runtime.routines import Routine, bind
 
 from ..support.inputs import flattened, nonnegative, spread, weights
 from .base import Coupled
+from .conic import CONE_ENTRIES, Affine, ConicProgram, stacked
 from .norms import GroupL2
 from .separable import L1
 
@@ -37,6 +38,21 @@ class SortedL1(Coupled):
         order, ends = np.empty((2, size), dtype=np.int64)
         return bind(structured.shrink_sorted, spread(self.weight, "weight", size), order, ends, np.empty(size), step)
 
+    def epigraph(self, program: ConicProgram, point: Affine) -> Affine:
+        # Where the weights drop after the k-th, θ has that drop times the sum of the k largest magnitudes.
+        # That sum is the least, over a level, of k times the level plus all that exceeds it.
+        size, weight = point.size, spread(self.weight, "weight", point.size)
+        ranks = np.flatnonzero(np.diff(weight)) + 1
+        drops = weight[ranks - 1] - weight[ranks]
+        magnitudes = program.magnitudes(point)
+        levels, excesses = program.variables(ranks.size), program.variables(ranks.size * size)
+        above_levels = magnitudes[np.tile(np.arange(size), ranks.size)] - levels.repeated(size)
+        program.require_nonnegative(stacked(excesses, excesses - above_levels))
+        return magnitudes.sum(weight[-1]) + levels.sum(ranks * drops) + excesses.sum(np.repeat(drops, size))
+
+    def conic_entries(self, size: int) -> float:
+        return CONE_ENTRIES * size * np.unique(self.weight).size
+
 
 class TotalVariation1D(Coupled):
     """θ(x) = weight·Σ|xⱼ₊₁ − xⱼ|."""
@@ -55,6 +71,9 @@ class TotalVariation1D(Coupled):
     def prox_routine(self, size: int, step: Vector) -> Routine:
         knots = structured.Knots(*np.empty((3, 2 * size)), *np.empty((2, size)))
         return bind(structured.denoise_in_a_line, knots, self.weight, step)
+
+    def epigraph(self, program: ConicProgram, point: Affine) -> Affine:
+        return program.l1_norm(self.weight, point[1:] - point[:-1])
 
 
 class SparseGroup(Coupled):
@@ -83,3 +102,6 @@ class SparseGroup(Coupled):
     def prox_routine(self, size: int, step: Vector) -> Routine:
         by_groups = self.group_part.prox_routine(size, step)
         return bind(prox_beside_l1, by_groups, spread(self.l1, "l1", size), np.empty(size), step)
+
+    def epigraph(self, program: ConicProgram, point: Affine) -> Affine:
+        return self.group_part.epigraph(program, point) + program.l1_norm(self.l1, point)

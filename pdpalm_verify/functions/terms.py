@@ -17,6 +17,7 @@ from ..linalg import norm, offsets_of
 from ..linalg.eigenvalue_bounds import lower_bound
 from ..linalg.matrices import Dense, Diagonal, Matrix, Sparse, composed
 from .base import Coupled, Curved, Domain, Function, Separable
+from .conic import BOUND_ENTRIES, CONE_ENTRIES, Affine, ConicForm, ConicProgram
 from .least_squares import LeastSquares, Misfit
 from .separable import Zero
 from .sets import Box, L1Ball, L2Ball, Simplex
@@ -212,6 +213,63 @@ class Term:
             rise = abs(value - self.function.value(x / 2))
         is_known = np.isfinite(rise) and rise > VALUE_ROUNDING * abs(value)
         return 2 * rise / norm(x) if is_known and x.any() else 0.0
+
+    def conic_entries(self) -> float:
+        """About how many entries `conic_form` adds to an interior-point method's KKT matrix; inf if there is none."""
+        if self.misfit:
+            A = self.misfit.A
+            return A.entries + BOUND_ENTRIES * A.shape[0] + self.without_misfit.conic_entries() if A.stored else np.inf
+        parts = self._outside_the_table()
+        if any(part.is_opaque for part in parts) or (self.hessian and not self.hessian.stored):
+            return np.inf
+        table = self.free_table
+        entries = self.size + BOUND_ENTRIES * np.isfinite(table[[LOWER, UPPER]]).sum()
+        entries += CONE_ENTRIES * np.count_nonzero(self.curve.rows[HEIGHT] if self.curve else table[WEIGHT])
+        entries += self.hessian.entries if self.hessian else 0
+        return float(entries + sum(part.conic_entries(self.size) for part in parts))
+
+    def _outside_the_table(self) -> list[Coupled | Domain]:
+        parts = [] if self.is_separable else [self.function, self.domain]
+        return [part for part in parts if isinstance(part, Coupled | Domain)]
+
+    def conic_form(self) -> ConicForm | None:
+        if self.conic_entries() == np.inf:
+            return None
+        program = ConicProgram()
+        self._write(program, program.variables(self.size))
+        return program.form()
+
+    def _write(self, program: ConicProgram, x: Affine) -> None:
+        if self.misfit:  # By its residuals, since AᵀA has lost half of A's digits.
+            residuals = program.variables(self.misfit.b.size)
+            program.require_zero(x.mapped(self.misfit.A.explicit()) - self.misfit.b - residuals)
+            program.add_quadratic_cost(sp.eye_array(residuals.size), residuals)
+            program.add_cost(x.sum(self.misfit.q))
+            self.without_misfit._write(program, x)  # noqa: SLF001 (it is a Term too)
+            return
+        _write_table(program, x, self.free_table)
+        if self.hessian:
+            program.add_quadratic_cost(self.hessian.explicit(), x)
+        if isinstance(self.function, Curved):
+            height, scale, shift = self.function.curve(self.size)
+            varies = (height > 0) & (scale != 0)
+            program.add_cost(self.function.curve_epigraph(program, (scale * (x - shift))[varies]).sum(height[varies]))
+        if isinstance(self.function, Coupled):
+            program.add_cost(self.function.epigraph(program, x))
+        if self.domain and not self.is_separable:
+            self.domain.constrain(program, x)
+
+
+def _write_table(program: ConicProgram, x: Affine, table: Table) -> None:
+    """A Huber function is the least, over the splits of its argument, of a square of one part and the other's size."""
+    program.require_between(table[LOWER], x, table[UPPER])
+    program.add_quadratic_cost(sp.diags_array(table[CURVATURE]), x)
+    program.add_cost(x.sum(table[SLOPE]))
+    is_huber = (table[SMOOTHING] > 0) & (table[WEIGHT] > 0)
+    offsets, squared = x - table[KINK], program.variables(int(is_huber.sum()))
+    program.add_quadratic_cost(sp.diags_array(1 / table[SMOOTHING, is_huber]), squared)
+    program.add_cost(program.l1_norm(table[WEIGHT, is_huber], offsets[is_huber] - squared))
+    program.add_cost(program.l1_norm(table[WEIGHT, ~is_huber], offsets[~is_huber]))
 
 
 def _added(first: Matrix | None, second: Matrix | None) -> Matrix | None:

@@ -14,6 +14,7 @@ from pdpalm_kernels.runtime.routines import Routine, bind
 from ..linalg.reading import as_matrix
 from ..support.inputs import number, positive, scalar_or_vector, spread
 from .base import Coupled, Curved, Function, Separable, is_pyproximal, value_in_pyproximal
+from .conic import Affine, ConicProgram
 
 
 class Transformed(Function):
@@ -65,6 +66,10 @@ class Transformed(Function):
             return self.weight * self.function.value(point)
         return self.weight * float(value_in_pyproximal(self.function, point.ravel()))
 
+    @property
+    def is_opaque(self) -> bool:
+        return super().is_opaque or self.function.is_opaque
+
     def __repr__(self) -> str:
         return "Transformed(" + super().__repr__().partition("(")[2]
 
@@ -99,6 +104,9 @@ class _Curved(Transformed, Curved):
         curve[SHIFT] = spread(self.shift, "shift", size) + curve[SHIFT] / self.scale
         return curve
 
+    def curve_epigraph(self, program: ConicProgram, u: Affine) -> Affine:
+        return self.function.curve_epigraph(program, u)
+
     def table(self, size: int) -> Table:
         return self._table(size)
 
@@ -120,6 +128,12 @@ class _Coupled(Transformed, Coupled):
         inner_step, shift = np.ones(1), spread(self.shift, "shift", size)
         inner = self.function.prox_routine(size, inner_step)
         return bind(transformed_prox, inner, inner_step, shift, self.scale, self.weight, np.empty(size), step)
+
+    def epigraph(self, program: ConicProgram, point: Affine) -> Affine:
+        return self.weight * self.function.epigraph(program, self.scale * (point - self.shift))
+
+    def conic_entries(self, size: int) -> float:
+        return self.function.conic_entries(size)
 
 
 _OF_EACH_KIND: dict[type, type[Transformed]] = {Separable: _Separable, Curved: _Curved, Coupled: _Coupled}
