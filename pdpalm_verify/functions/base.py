@@ -8,6 +8,7 @@ from collections.abc import Callable
 from typing import Any, ClassVar, Self
 
 import numpy as np
+import scipy.sparse as sp
 
 from pdpalm_kernels.prox.separable import FIELDS, LOWER, UPPER
 from pdpalm_kernels.runtime.compiling import Table, Vector
@@ -145,12 +146,19 @@ class Function(Described, ABC):
     """A closed convex function: an optional ½xᵀPx, plus a rest that is `Separable`, `Curved` or `Coupled`."""
 
     hessian: Matrix | None = None
+    is_barrier = False  # It is infinite on the edge of its domain.
+    has_exact_domain = True  # Where its value is infinite, that is not from rounding.
+    own_set: "Domain | None" = None  # The closure of its domain, unless that is all of space or is in its table.
 
     @abstractmethod
     def value(self, x: Vector) -> float: ...
 
     def __call__(self, x: Any) -> float:
         return self.value(inputs.floats(x, "x"))
+
+    def own_slopes(self, point: Vector) -> Vector | float:
+        """Internal: the size of the terms in each entry of a subgradient, beside those of the table and Hessian."""
+        return 0.0
 
 
 class Separable(Function):
@@ -189,8 +197,11 @@ def table_of(fields: dict[int, Any], size: int) -> Table:
 
 
 class Coupled(Function):
-    is_norm = True  # Positively homogeneous.
-    ignores_signs = True  # Depends on |x| alone.
+    """Each flag allows something, so a function of which nothing is known has none."""
+
+    is_norm = False  # Finite and positively homogeneous.
+    ignores_signs = False  # Depends on |x| alone.
+    commutes_with_clipping = False  # Its prox, clipped alike in every coordinate, is its prox over that cube.
 
     def check_size(self, size: int) -> None:
         """Raise if the function cannot take this many variables."""
@@ -204,10 +215,23 @@ class Coupled(Function):
         raise NotImplementedError
 
 
+class Norm(Coupled):
+    """A norm or a seminorm."""
+
+    is_norm = True
+
+    @abstractmethod
+    def own_slopes(self, point: Vector) -> Vector | float:
+        """Internal: each coordinate's share of the weight that couples it to others."""
+
+
 class Domain(Described, ABC):
     """A closed convex set."""
 
     is_bounded = True  # A box says so for each coordinate, by its bounds.
+    is_nonnegative = False  # It is known to keep x ≥ 0, so that |x| is linear on it.
+    takes_l1 = False  # The prox of a weighted ℓ₁ norm over it is the free prox, projected.
+    has_known_rays = False  # It is a box, a `SelfDualCone`, or all that its `half_spaces` allow.
 
     def check_size(self, size: int) -> None:
         """Raise if the set cannot hold this many variables."""
@@ -222,6 +246,26 @@ class Domain(Described, ABC):
     @abstractmethod
     def extent(self, size: int) -> float:
         """The norm of a typical point, or 0 if the set suggests none."""
+
+    def projects_before(self, function: Coupled, size: int) -> bool:
+        """Internal: whether the function's prox over the set is its free prox of the projection."""
+        return False
+
+    def projects_after(self, function: Coupled, size: int) -> bool:
+        """Internal: whether the function's prox over the set is the projection of its free prox."""
+        return False
+
+    def open_ends(self, size: int) -> np.ndarray:
+        """Internal: whether each coordinate may be unbounded below, and in a second row whether above."""
+        return np.full((2, size), not self.is_bounded)
+
+    def half_spaces(self, size: int) -> tuple[sp.csr_array, Vector]:
+        """Internal: normals·x ≤ offsets, beside any bounds."""
+        return sp.csr_array((0, size)), np.zeros(0)
+
+    def span_equations(self, size: int) -> sp.csr_array:
+        """Internal: rows that vanish all over the set. Only a cone needs to give them."""
+        return sp.csr_array((0, size))
 
     def constrain(self, program: ConicProgram, point: Affine) -> None:
         """Internal: make the program keep the point in the set. Needed unless it `is_opaque`."""

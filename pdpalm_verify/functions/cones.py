@@ -4,6 +4,7 @@ import math
 from abc import abstractmethod
 
 import numpy as np
+import scipy.sparse as sp
 from numpy.typing import ArrayLike
 
 from pdpalm_kernels.prox import cones
@@ -26,6 +27,7 @@ class SelfDualCone(Domain):
     """A closed convex cone that equals its dual, within the subspace that it spans."""
 
     is_bounded = False
+    has_known_rays = True
 
     @abstractmethod
     def dual_holds(self, point: Vector, slack: Vector) -> bool:
@@ -54,7 +56,6 @@ class SecondOrderCone(SelfDualCone):
         program.require_norms_within(point[:1], point[1:], [point.size - 1])
 
     def dual_holds(self, point: Vector, slack: Vector) -> bool:
-        """Internal: see `SelfDualCone`."""
         rest = np.maximum(np.abs(point[1:]) - slack[1:], 0.0)
         length, room = math.hypot(*rest), slack[0] + norm(slack[1:])
         # On the boundary, (t, t, 1) would pass for a large t: the 1 adds only 1/(2t) to the length.
@@ -66,6 +67,7 @@ class HalfSpace(Domain):
     """normalᵀx ≤ offset."""
 
     is_bounded = False
+    has_known_rays = True
 
     def __init__(self, normal: ArrayLike, offset: float = 0.0) -> None:
         self.normal = vector(normal, "normal")
@@ -88,6 +90,9 @@ class HalfSpace(Domain):
 
     def extent(self, size: int) -> float:
         return abs(self.offset) / self._length
+
+    def half_spaces(self, size: int) -> tuple[sp.csr_array, Vector]:
+        return sp.csr_array(self.normal[None]), np.array([self.offset])
 
     def constrain(self, program: ConicProgram, point: Affine) -> None:
         program.require_nonnegative(self.offset / self._length - point.sum(self.normal / self._length))

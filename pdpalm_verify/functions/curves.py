@@ -1,9 +1,11 @@
 """Sums over the coordinates that involve a logarithm. Each parameter is one number, or one for each coordinate."""
 
+from typing import NamedTuple
+
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pdpalm_kernels.prox.curves import BARRIER, ENTROPY, LOGISTIC
+from pdpalm_kernels.prox.curves import BARRIER, ENTROPY, HEIGHT, LOGISTIC, SCALE, SHIFT
 from pdpalm_kernels.prox.separable import LOWER, SLOPE
 from pdpalm_kernels.runtime.compiling import Table, Vector
 
@@ -12,6 +14,37 @@ from .base import Curved, table_of
 from .conic import Affine, ConicProgram, constant
 
 __all__ = ["Entropy", "Logistic", "Poisson"]
+
+
+class Curve(NamedTuple):
+    """See `pdpalm_kernels.prox.curves`."""
+
+    kind: int
+    rows: Table
+
+    def bends(self, slopes: Vector) -> Vector:
+        """A typical point of each coordinate: a margin of 1, or where a barrier balances the slope."""
+        height, scale, shift = self.rows
+        if self.kind == ENTROPY:  # It suggests no size. The rows set it, as for probabilities that add up to 1.
+            return np.asarray(shift)
+        top, bottom = (height, slopes) if self.kind == BARRIER else (1.0, scale)
+        return np.asarray(shift + np.divide(top, bottom, out=np.zeros(shift.size), where=bottom != 0))
+
+    def typical_slopes(self) -> Vector:
+        """Near the bends. A barrier has none of its own: it is as steep there as the slope that it balances."""
+        return np.where(self.kind == BARRIER, 0.0, self.rows[HEIGHT] * np.abs(self.rows[SCALE]))
+
+    def is_a_pole(self, x: Vector) -> np.ndarray:
+        return np.asarray((self.kind == BARRIER) & (self.rows[HEIGHT] > 0) & (x == self.rows[SHIFT]))
+
+    def grows_linearly(self) -> np.ndarray:
+        """For each coordinate, whether it grows no faster than that."""
+        return np.asarray((self.kind != ENTROPY) | (self.rows[HEIGHT] == 0))
+
+    def far_slopes(self) -> tuple[Vector, Vector]:
+        """Where it `grows_linearly`, the rate far along d is slopeᵀd + weightᵀ|d|. From afar, a logistic is a hinge."""
+        half = np.where(self.kind == LOGISTIC, self.rows[HEIGHT] * self.rows[SCALE] / 2, 0.0)
+        return -half, np.abs(half)
 
 
 class Logistic(Curved):
@@ -44,6 +77,7 @@ class Poisson(Curved):
     """
 
     kind = BARRIER
+    is_barrier = True
 
     def __init__(self, counts: ArrayLike, weight: ArrayLike = 1.0) -> None:
         self.counts = weights(counts, "counts")

@@ -24,8 +24,8 @@ class Custom(Coupled):
         θ(x).
     """
 
-    is_norm = ignores_signs = False
     is_opaque = True
+    has_exact_domain = False  # A user's value may be infinite a rounding error away from a set.
 
     def __init__(self, prox: Callable[[Vector, float], ArrayLike], value: Callable[[Vector], float]) -> None:
         for name, given in (("prox", prox), ("value", value)):

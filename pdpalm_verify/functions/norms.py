@@ -18,20 +18,25 @@ from ..linalg import norm, offsets_of
 from ..linalg.low_rank import LEAST_SIDE, shrunk, singular_values
 from ..linalg.matrices import python_map
 from ..support.inputs import count, flattened, items, nonnegative, weights
-from .base import Coupled
+from .base import Norm
 from .conic import Affine, ConicProgram, semidefinite_entries, stacked
 
 __all__ = ["GroupL2", "L2Norm", "LInf", "NuclearNorm"]
 
 
-class L2Norm(Coupled):
+class L2Norm(Norm):
     """θ(x) = weight·‖x‖₂."""
+
+    ignores_signs = True
 
     def __init__(self, weight: float = 1.0) -> None:
         self.weight = nonnegative(weight, "weight")
 
     def value(self, x: Vector) -> float:
         return self.weight * norm(x)
+
+    def own_slopes(self, point: Vector) -> Vector | float:
+        return self.weight / point.size**0.5
 
     def prox_routine(self, size: int, step: Vector) -> Routine:
         return bind(
@@ -44,12 +49,14 @@ class L2Norm(Coupled):
         return self.weight * length
 
 
-class GroupL2(Coupled):
+class GroupL2(Norm):
     """θ(x) = Σ weight_g·‖x_g‖₂ over disjoint groups.
 
     `groups` is a list of index lists, or one label for each coordinate: integers, or strings. With labels, the
     weights go with the groups in the sorted order of their labels.
     """
+
+    ignores_signs = True
 
     def __init__(self, groups: Sequence[Any] | np.ndarray, weight: ArrayLike = 1.0) -> None:
         self.members, self.sizes, self._labelled = _members_and_sizes(groups)
@@ -79,6 +86,11 @@ class GroupL2(Coupled):
 
     def value(self, x: Vector) -> float:
         return float(np.sum(self.weight * np.sqrt(self._summing @ np.square(x[: self._covered]))))
+
+    def own_slopes(self, point: Vector) -> Vector | float:
+        shares = np.zeros(point.size)
+        shares[self.members] = np.repeat(self.weight / np.sqrt(np.maximum(self.sizes, 1)), self.sizes)
+        return shares
 
     @cached_property
     def _summing(self) -> Any:
@@ -172,14 +184,19 @@ def _counts(values: Any, name: str) -> np.ndarray:
     return np.array([count(value, name) for value in values], dtype=np.int64)
 
 
-class LInf(Coupled):
+class LInf(Norm):
     """θ(x) = weight·max|xⱼ|."""
+
+    ignores_signs = True
 
     def __init__(self, weight: float = 1.0) -> None:
         self.weight = nonnegative(weight, "weight")
 
     def value(self, x: Vector) -> float:
         return self.weight * float(np.abs(x).max(initial=0.0))
+
+    def own_slopes(self, point: Vector) -> Vector | float:
+        return self.weight / point.size**0.5
 
     def prox_routine(self, size: int, step: Vector) -> Routine:
         return bind(coupled.clip_peaks, size, self.weight, step)
@@ -191,10 +208,8 @@ class LInf(Coupled):
         return self.weight * peak
 
 
-class NuclearNorm(Coupled):
+class NuclearNorm(Norm):
     """θ(x) = weight·(the sum of the singular values of x.reshape(shape))."""
-
-    ignores_signs = False
 
     def __init__(self, shape: Sequence[int], weight: float = 1.0) -> None:
         shape = items(shape, "shape")
@@ -218,23 +233,15 @@ class NuclearNorm(Coupled):
             return np.nan
         return self.weight * float(singular_values(x.reshape(self.shape)).sum())
 
+    def own_slopes(self, point: Vector) -> Vector | float:
+        return self.weight / point.size**0.5
+
     def prox_routine(self, size: int, step: Vector) -> Routine:
-        (rows, columns), rank = self.shape, min(self.shape)
-        if rank >= LEAST_SIDE:
+        if min(self.shape) >= LEAST_SIDE:
             # In NumPy, whose threads may still be busy from its last product and would slow SciPy's.
             return python_map(lambda v: shrunk(v.reshape(self.shape), step[0] * self.weight), "prox", size, size)
-        space = coupled.SvdSpace(
-            dgesdd=fortran_address("dgesdd"),
-            matrix=np.empty(size),
-            values=np.empty(rank),
-            left=np.empty((rows, rank)),
-            right=np.empty((rank, columns)),
-            work=np.empty(int(dgesdd_lwork(columns, rows, compute_uv=1, full_matrices=0)[0])),
-            integers=np.empty(8 * rank, dtype=np.int32),
-            info=np.zeros(1, dtype=np.int32),
-        )
         economy = np.array([ord("S")], dtype=np.uint8)
-        return bind(coupled.shrink_singular_values, space, economy, self.weight, step)
+        return bind(coupled.shrink_singular_values, svd_space(*self.shape), economy, self.weight, step)
 
     def epigraph(self, program: ConicProgram, point: Affine) -> Affine:
         # The norm of X is half the least trace of a semidefinite matrix [[U, X], [Xᵀ, V]].
@@ -250,3 +257,17 @@ class NuclearNorm(Coupled):
 
     def conic_entries(self, size: int) -> float:
         return semidefinite_entries(sum(self.shape))
+
+
+def svd_space(rows: int, columns: int) -> coupled.SvdSpace:
+    rank = min(rows, columns)
+    return coupled.SvdSpace(
+        dgesdd=fortran_address("dgesdd"),
+        matrix=np.empty(rows * columns),
+        values=np.empty(rank),
+        left=np.empty((rows, rank)),
+        right=np.empty((rank, columns)),
+        work=np.empty(int(dgesdd_lwork(columns, rows, compute_uv=1, full_matrices=0)[0])),
+        integers=np.empty(8 * rank, dtype=np.int32),
+        info=np.zeros(1, dtype=np.int32),
+    )

@@ -10,7 +10,7 @@ from pdpalm_kernels.runtime.routines import Routine, bind
 
 from ..linalg import norm
 from ..support.inputs import nonnegative, scalar_or_vector, spread
-from .base import Domain
+from .base import Coupled, Domain
 from .conic import Affine, ConicProgram, constant
 from .separable import Zero
 
@@ -19,6 +19,8 @@ __all__ = ["Box", "L1Ball", "L2Ball", "NonNegative", "Simplex"]
 
 class Box(Domain):
     """lower ≤ x ≤ upper. A bound is one number or one for each coordinate, and may be infinite."""
+
+    has_known_rays = True
 
     def __init__(self, lower: ArrayLike = -np.inf, upper: ArrayLike = np.inf) -> None:
         self.lower = scalar_or_vector(lower, "lower", infinite_ok=True)
@@ -46,6 +48,16 @@ class Box(Domain):
 
     def extent(self, size: int) -> float:
         return norm(np.clip(0.0, *self.bounds(size)))
+
+    def projects_before(self, function: Coupled, size: int) -> bool:
+        is_orthant = all(np.all((bound == 0) | np.isinf(bound)) for bound in self.bounds(size))
+        return function.ignores_signs and is_orthant
+
+    def projects_after(self, function: Coupled, size: int) -> bool:
+        return function.commutes_with_clipping and all(np.all(bound == bound[0]) for bound in self.bounds(size))
+
+    def open_ends(self, size: int) -> np.ndarray:
+        return np.isinf(self.bounds(size))
 
     def constrain(self, program: ConicProgram, point: Affine) -> None:
         lower, upper = self.bounds(point.size)
@@ -75,12 +87,21 @@ class L2Ball(Domain):
     def extent(self, size: int) -> float:
         return self.radius + norm(spread(self.center, "center", size))
 
+    @property
+    def takes_l1(self) -> bool:  # type: ignore[override]
+        return not self.center.any()
+
+    def projects_after(self, function: Coupled, size: int) -> bool:
+        return function.is_norm and not self.center.any()
+
     def constrain(self, program: ConicProgram, point: Affine) -> None:
         program.require_norms_within(constant(np.array([self.radius])), point - self.center, [point.size])
 
 
 class L1Ball(Domain):
     """‖x‖₁ ≤ radius."""
+
+    takes_l1 = True
 
     def __init__(self, radius: float = 1.0) -> None:
         self.radius = nonnegative(radius, "radius")
@@ -100,6 +121,8 @@ class L1Ball(Domain):
 
 class Simplex(Domain):
     """x ≥ 0 and Σxⱼ = total."""
+
+    is_nonnegative = takes_l1 = True
 
     def __init__(self, total: float = 1.0) -> None:
         self.total = nonnegative(total, "total")

@@ -12,7 +12,7 @@ from pdpalm_kernels.runtime.compiling import Vector
 from pdpalm_kernels.runtime.routines import Routine, bind
 
 from ..support.inputs import flattened, nonnegative, spread, weights
-from .base import Coupled
+from .base import Norm
 from .conic import CONE_ENTRIES, Affine, ConicProgram, stacked
 from .norms import GroupL2
 from .separable import L1
@@ -20,8 +20,10 @@ from .separable import L1
 __all__ = ["SortedL1", "SparseGroup", "TotalVariation1D"]
 
 
-class SortedL1(Coupled):
+class SortedL1(Norm):
     """θ(x) = Σ weightₖ·(the k-th largest |xⱼ|), the norm of SLOPE and OWL. The weights must not increase."""
+
+    ignores_signs = True
 
     def __init__(self, weight: ArrayLike) -> None:
         self.weight = weights(weight, "weight")
@@ -33,6 +35,9 @@ class SortedL1(Coupled):
 
     def value(self, x: Vector) -> float:
         return float((self.weight * np.sort(np.abs(x))[::-1]).sum())
+
+    def own_slopes(self, point: Vector) -> Vector | float:
+        return float(self.weight.mean())
 
     def prox_routine(self, size: int, step: Vector) -> Routine:
         order, ends = np.empty((2, size), dtype=np.int64)
@@ -54,10 +59,10 @@ class SortedL1(Coupled):
         return CONE_ENTRIES * size * np.unique(self.weight).size
 
 
-class TotalVariation1D(Coupled):
+class TotalVariation1D(Norm):
     """θ(x) = weight·Σ|xⱼ₊₁ − xⱼ|."""
 
-    ignores_signs = False
+    commutes_with_clipping = True  # That keeps the coordinates' order, which is all that its subgradients see.
 
     def __init__(self, weight: float = 1.0) -> None:
         self.weight = nonnegative(weight, "weight")
@@ -68,6 +73,9 @@ class TotalVariation1D(Coupled):
     def value(self, x: Vector) -> float:
         return self.weight * float(np.abs(np.diff(x)).sum())
 
+    def own_slopes(self, point: Vector) -> Vector | float:
+        return self.weight
+
     def prox_routine(self, size: int, step: Vector) -> Routine:
         knots = structured.Knots(*np.empty((3, 2 * size)), *np.empty((2, size)))
         return bind(structured.denoise_in_a_line, knots, self.weight, step)
@@ -76,8 +84,10 @@ class TotalVariation1D(Coupled):
         return program.l1_norm(self.weight, point[1:] - point[:-1])
 
 
-class SparseGroup(Coupled):
+class SparseGroup(Norm):
     """θ(x) = Σ l1ⱼ·|xⱼ| + Σ weight_g·‖x_g‖₂, with `groups` and `weight` as in `GroupL2`."""
+
+    ignores_signs = True
 
     def __init__(self, groups: Sequence[Any] | np.ndarray, l1: ArrayLike = 1.0, weight: ArrayLike = 1.0) -> None:
         self.group_part = GroupL2(groups, weight)
@@ -98,6 +108,9 @@ class SparseGroup(Coupled):
 
     def value(self, x: Vector) -> float:
         return self.group_part.value(x) + L1(self.l1).value(x)
+
+    def own_slopes(self, point: Vector) -> Vector | float:
+        return self.l1 + self.group_part.own_slopes(point)
 
     def prox_routine(self, size: int, step: Vector) -> Routine:
         by_groups = self.group_part.prox_routine(size, step)

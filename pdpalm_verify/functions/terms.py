@@ -2,12 +2,12 @@
 
 from collections.abc import Sequence
 from functools import cached_property
-from typing import NamedTuple, Protocol
+from typing import Protocol
 
 import numpy as np
 import scipy.sparse as sp
 
-from pdpalm_kernels.prox.curves import BARRIER, ENTROPY, HEIGHT, SCALE, curve_prox
+from pdpalm_kernels.prox.curves import HEIGHT, curve_prox
 from pdpalm_kernels.prox.separable import CURVATURE, KINK, LOWER, SLOPE, SMOOTHING, UPPER, WEIGHT, separable_prox
 from pdpalm_kernels.runtime.combinators import blockwise
 from pdpalm_kernels.runtime.compiling import Table, Vector
@@ -18,12 +18,11 @@ from ..linalg.eigenvalue_bounds import lower_bound
 from ..linalg.matrices import Dense, Diagonal, Matrix, Sparse, composed
 from .base import Coupled, Curved, Domain, Function, Separable
 from .conic import BOUND_ENTRIES, CONE_ENTRIES, Affine, ConicForm, ConicProgram
+from .curves import Curve
 from .least_squares import LeastSquares, Misfit
 from .separable import Zero
-from .sets import Box, L1Ball, L2Ball, Simplex
+from .sets import Box
 from .smooth import Smooth
-from .spectral import LogDet, PSDCone
-from .structured import TotalVariation1D
 from .transformed import unwrapped
 
 VALUE_ROUNDING = 2.0**-46  # Two values of θ that differ by this share of themselves may be equal.
@@ -41,25 +40,6 @@ class Proximable(Protocol):
         """The prox of the rest. Unless that `is_separable`, all steps must be equal."""
 
 
-class Curve(NamedTuple):
-    """See `pdpalm_kernels.prox.curves`."""
-
-    kind: int
-    rows: Table
-
-    def bends(self, slopes: Vector) -> Vector:
-        """A typical point of each coordinate: a margin of 1, or where a barrier balances the slope."""
-        height, scale, shift = self.rows
-        if self.kind == ENTROPY:  # It suggests no size. The rows set it, as for probabilities that add up to 1.
-            return np.asarray(shift)
-        top, bottom = (height, slopes) if self.kind == BARRIER else (1.0, scale)
-        return np.asarray(shift + np.divide(top, bottom, out=np.zeros(shift.size), where=bottom != 0))
-
-    def typical_slopes(self) -> Vector:
-        """Near the bends. A barrier has none of its own: it is as steep there as the slope that it balances."""
-        return np.where(self.kind == BARRIER, 0.0, self.rows[HEIGHT] * np.abs(self.rows[SCALE]))
-
-
 class Term:
     """One block's θ + (the indicator of X). A smooth part joins the Hessian and the table: kernels see one sum."""
 
@@ -70,7 +50,7 @@ class Term:
         self.curve: Curve | None = None
         if isinstance(domain, Box) and np.all(np.isinf(domain.bounds(size))):
             self.domain = domain = None
-        if isinstance(domain, PSDCone) and isinstance(function, LogDet):  # It keeps to that cone by itself.
+        if function.own_set and isinstance(domain, type(function.own_set)):  # It keeps to that set by itself.
             self.domain = domain = None
         if domain:
             domain.check_size(size)
@@ -103,16 +83,9 @@ class Term:
     def _require_a_finite_value(self) -> None:
         assert self.curve
         lower, upper = self.free_table[[LOWER, UPPER]]
-        height, _, shift = self.curve.rows
-        only_the_pole = (lower == upper) & (lower == shift) & (height > 0) & (self.curve.kind == BARRIER)
+        only_the_pole = (lower == upper) & self.curve.is_a_pole(lower)
         if (empty := np.flatnonzero((lower > upper) | only_the_pole)).size:
             raise ValueError(f"the function is infinite all over the domain {self.domain!r}, at coordinate {empty[0]}")
-
-    def _with_smooth_part(self, table: Table) -> Table:
-        if self.smooth:
-            table[CURVATURE] += self.smooth.curvature
-            table[SLOPE] += self.smooth.slope
-        return table
 
     @property
     def misfit(self) -> Misfit | None:
@@ -142,7 +115,7 @@ class Term:
         function, domain, size = self.function, self.domain, self.size
         if isinstance(function, Separable):
             table = self.free_table.copy()
-            if isinstance(domain, Simplex):  # There |x| = x.
+            if domain and domain.is_nonnegative:  # There |x| = x.
                 table[SLOPE] += table[WEIGHT]
                 table[WEIGHT] = 0.0
             free = bind(separable_prox, table, steps)
@@ -151,7 +124,7 @@ class Term:
             free = function.prox_routine(size, steps)
         if domain is None:
             return free
-        if isinstance(domain, Box) and not _clips_afterwards(function, domain, size):
+        if isinstance(function, Coupled) and domain.projects_before(function, size):
             return composed(domain.projection(size), free, size)
         return composed(free, domain.projection(size), size)
 
@@ -159,7 +132,11 @@ class Term:
     def free_table(self) -> Table:
         """The part of θ that fits a table, with the bounds if it `is_separable`. A coupled function adds nothing."""
         separable = self.function if isinstance(self.function, Separable | Curved) else Zero()
-        return self._with_smooth_part(separable.table(self.size))
+        table = separable.table(self.size)
+        if self.smooth:
+            table[CURVATURE] += self.smooth.curvature
+            table[SLOPE] += self.smooth.slope
+        return table
 
     @cached_property
     def modulus(self) -> float:
@@ -283,22 +260,11 @@ def _added(first: Matrix | None, second: Matrix | None) -> Matrix | None:
 
 def _composes(function: Function, table: Table, domain: Domain, size: int) -> bool:
     """Whether the prox over the set is the free prox and the projection, one after the other."""
-    centered_ball = isinstance(domain, L2Ball) and not domain.center.any()
     if isinstance(function, Coupled):
-        if isinstance(domain, Box):
-            orthant = all(np.all((bound == 0) | np.isinf(bound)) for bound in domain.bounds(size))
-            return (orthant and function.ignores_signs) or _clips_afterwards(function, domain, size)
-        return centered_ball and function.is_norm
+        return domain.projects_before(function, size) or domain.projects_after(function, size)
     if isinstance(function, Curved) or table[KINK].any() or table[SMOOTHING].any():
         return False
-    return not table[WEIGHT].any() or centered_ball or isinstance(domain, L1Ball | Simplex)
-
-
-def _clips_afterwards(function: Function, box: Box, size: int) -> bool:
-    """Clipping every coordinate alike keeps their order, which is all that the total variation's subgradients see."""
-    core, shift, _, _ = unwrapped(function)
-    is_alike = all(np.all(part == part.flat[0]) for part in (shift, *box.bounds(size)))
-    return isinstance(core, TotalVariation1D) and is_alike
+    return domain.takes_l1 or not table[WEIGHT].any()
 
 
 class JointTerm:

@@ -120,6 +120,11 @@ class _Coupled(Transformed, Coupled):
     def ignores_signs(self) -> bool:  # type: ignore[override]
         return self.function.ignores_signs and not self.shift.any()
 
+    @property
+    def commutes_with_clipping(self) -> bool:  # type: ignore[override]
+        core, shift, _, _ = unwrapped(self)
+        return isinstance(core, Coupled) and core.commutes_with_clipping and not np.ptp(shift)
+
     def check_size(self, size: int) -> None:
         self.function.check_size(size)
         spread(self.shift, "shift", size)
@@ -140,7 +145,10 @@ _OF_EACH_KIND: dict[type, type[Transformed]] = {Separable: _Separable, Curved: _
 
 
 def unwrapped(function: Function) -> tuple[Function, Vector, float, float]:
-    """The innermost function, and the one shift, scale and weight that all the wrappings amount to."""
+    """The innermost function, and the one shift, scale and weight that all the wrappings amount to.
+
+    Only that function knows its `own_slopes`, and whether it `is_barrier` or `has_exact_domain`.
+    """
     if not isinstance(function, Transformed):
         return function, np.zeros(()), 1.0, 1.0
     core, shift, scale, weight = unwrapped(function.function)

@@ -11,7 +11,6 @@ Otherwise only the prox is known. For a step length `step`, let
 Then g + error is a subgradient at z, and so an ε-subgradient at x, with ε = θ(x) − θ(z) − (g + error)ᵀ(x − z).
 """
 
-import math
 from typing import NamedTuple
 
 import numpy as np
@@ -21,18 +20,6 @@ from pdpalm_kernels.prox.separable import CURVATURE, SLOPE, WEIGHT
 from pdpalm_kernels.runtime.compiling import Vector
 from pdpalm_kernels.runtime.routines import run
 
-from ..functions import (
-    Custom,
-    Function,
-    GroupL2,
-    L2Norm,
-    LInf,
-    LogDet,
-    NuclearNorm,
-    SortedL1,
-    SparseGroup,
-    TotalVariation1D,
-)
 from ..functions.terms import Term
 from ..functions.transformed import unwrapped
 from ..linalg import norm
@@ -126,11 +113,8 @@ def _by_a_prox_step(term: Term, x: Vector, g: Vector, value: float) -> Stationar
 
 
 def _linearization_error(term: Term, x: Vector, value: float, z: Vector, subgradient: Vector) -> float:
-    """ε, for θ without its Hessian. Where θ is infinite, there is no subgradient for any ε.
-
-    A user's value may be infinite a rounding error away from a set, and then says nothing.
-    """
-    if value == np.inf and not isinstance(unwrapped(term.function)[0], Custom):
+    """ε, for θ without its Hessian. Where θ is infinite, there is no subgradient for any ε."""
+    if value == np.inf and unwrapped(term.function)[0].has_exact_domain:
         return np.inf
     difference = value - term.value(z)
     if term.hessian:
@@ -144,26 +128,5 @@ def _own_slopes(term: Term, x: Vector) -> Vector:
     """A norm has one weight for all the coordinates that it couples, so each is judged against its share of that."""
     table = term.free_table
     core, shift, scale, weight = unwrapped(term.function)
-    slopes = weight * abs(scale) * _shares_of_weights(core, scale * (x - shift))
+    slopes = weight * abs(scale) * core.own_slopes(scale * (x - shift))
     return np.asarray(slopes + np.abs(table[CURVATURE] * x) + np.abs(table[SLOPE]) + table[WEIGHT])
-
-
-def _shares_of_weights(function: Function, x: Vector) -> Vector | float:
-    if isinstance(function, L2Norm | LInf | NuclearNorm):
-        return float(function.weight / x.size**0.5)
-    if isinstance(function, GroupL2):
-        shares = np.zeros(x.size)
-        shares[function.members] = np.repeat(function.weight / np.sqrt(np.maximum(function.sizes, 1)), function.sizes)
-        return shares
-    if isinstance(function, SparseGroup):
-        return np.asarray(function.l1 + _shares_of_weights(function.group_part, x))
-    if isinstance(function, TotalVariation1D):
-        return function.weight
-    if isinstance(function, SortedL1):
-        return float(function.weight.mean())
-    if isinstance(function, LogDet):
-        # An entry of X⁻¹ is a sum of terms of the size of its row's and column's diagonal.
-        roots = np.sqrt(np.abs(x[:: math.isqrt(x.size) + 1]))
-        sizes = np.outer(roots, roots).ravel()
-        return np.divide(function.weight, sizes, out=np.zeros(x.size), where=sizes > 0)
-    return 0.0

@@ -91,6 +91,12 @@ def test_a_matrix_of_any_shape(shape):
     assert_has_our_prox(fn.Zero(), fn.NuclearBall(shape, 1.5), size=np.prod(shape))
 
 
+def test_the_total_variation_takes_a_cube_only_with_one_shift():
+    assert_has_our_prox(fn.Transformed(fn.TotalVariation1D(), 0.4, -2.0), SETS["cube"])
+    with pytest.raises(ValueError, match="no exact prox"):
+        term_of(fn.Transformed(fn.TotalVariation1D(), WEIGHTS), SETS["cube"])
+
+
 def test_one_variable():
     for function in (fn.L2Norm(), fn.LInf(), fn.SortedL1(1.0), fn.TotalVariation1D(), fn.LogDet()):
         assert_has_our_prox(function, size=1)

@@ -4,16 +4,17 @@ from typing import Any
 
 import numpy as np
 
-from pdpalm_kernels.prox.separable import SLOPE, WEIGHT
 from pdpalm_kernels.runtime.compiling import Vector
 from pdpalm_kernels.runtime.routines import Routine
 
-from ...functions import L1, Box, LogDet, Poisson, SquaredDistance, Zero
-from ...functions.base import Coupled, Separable
+from ...functions import L1, Box, SquaredDistance, Zero
+from ...functions.base import Coupled
+from ...functions.quadratic import Tilted
 from ...functions.transformed import unwrapped
 from ...linalg.matrices import Diagonal
 from ...model.block import Block
 from ...model.problem import Problem
+from ...support.inputs import LARGEST
 from ..scaling.equilibration import Scaling
 from .certificates import Unboundedness
 from .recession import far_slopes, knows_its_region, region
@@ -27,17 +28,18 @@ def without_objective(problem: Problem) -> Problem:
         if knows_its_region(block.term):
             blocks.append(Block(Zero(), block.matrix, region(block.term)))
         else:  # It is only through the prox that its set can be kept.
-            blocks.append(Block(_Indicator(block.function), block.matrix, block.domain))
+            blocks.append(Block(_Indicator(block.function), block.matrix, block.term.domain))
     return Problem(blocks, problem.b, problem.sense)
 
 
 class _Indicator(Coupled):
     """Of the closure of a function's domain."""
 
-    is_norm = ignores_signs = False
-
     def __init__(self, function: Any) -> None:
         self._function: Coupled = function
+        # It goes with the same sets as the function.
+        self.is_norm, self.ignores_signs = function.is_norm, function.ignores_signs
+        self.commutes_with_clipping = function.commutes_with_clipping
 
     def value(self, x: Vector) -> float:
         return 0.0
@@ -53,7 +55,7 @@ def has_finite_value(problem: Problem, x: Vector) -> bool:
 
 
 def _is_a_barrier(block: Block) -> bool:
-    return isinstance(unwrapped(block.function)[0], Poisson | LogDet)
+    return unwrapped(block.function)[0].is_barrier
 
 
 def least_violation(constraints: Problem, scaling: Scaling) -> Problem:
@@ -73,7 +75,7 @@ def least_norm(problem: Problem, constraints: Problem, scaling: Scaling) -> Prob
     for given, block, units in zip(problem.blocks, constraints.blocks, problem.split(scaling.columns), strict=True):
         if _is_a_barrier(given):
             blocks.append(Block(given.function, given.matrix, given.domain, SquaredDistance(0.0, units**-2)))
-        elif type(block.function) is Zero:
+        elif knows_its_region(given.term):
             blocks.append(Block(SquaredDistance(0.0, units**-2), block.matrix, block.domain))
         else:
             blocks.append(block)
@@ -82,25 +84,12 @@ def least_norm(problem: Problem, constraints: Problem, scaling: Scaling) -> Prob
 
 def steepest_recession(problem: Problem, search: Unboundedness) -> Problem:
     """The direction in a unit box along which θ falls fastest, with coupled functions and cones held still."""
-    slopes, weights = np.hstack([far_slopes(block.term) for block in problem.blocks])
+    rates = np.hstack([far_slopes(block.term) for block in problem.blocks])
+    slopes, weights = rates.clip(-LARGEST, LARGEST)  # A function takes no larger parameter.
     held = np.concatenate([np.full(block.size, isinstance(block.function, Coupled)) for block in problem.blocks])
     for member in search.members:
         held[member.part] = True
     widths = np.where(held, 0.0, search.units)
     box = Box(np.clip(search.cone.lower, -widths, widths), np.clip(search.cone.upper, -widths, widths))
     sense = np.select([search.image_cone.upper > 0, search.image_cone.lower < 0], [">=", "<="], default="==")
-    return Problem([Block(_RecessionFunction(slopes, weights), search.B.explicit(), box)], np.zeros(sense.size), sense)
-
-
-class _RecessionFunction(Separable):
-    """The slope of θ far along a direction in which it has no curvature."""
-
-    def __init__(self, slopes: Vector, weights: Vector) -> None:
-        self._slope = slopes
-        self._weight = weights
-
-    def value(self, x: Vector) -> float:
-        return float(self._slope @ x + self._weight @ np.abs(x))
-
-    def fields(self, size: int) -> dict[int, Any]:
-        return {SLOPE: self._slope, WEIGHT: self._weight}
+    return Problem([Block(Tilted(L1(weights), slopes), search.B.explicit(), box)], np.zeros(sense.size), sense)

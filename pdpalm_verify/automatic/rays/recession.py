@@ -6,11 +6,10 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from pdpalm_kernels.prox.curves import ENTROPY, HEIGHT, LOGISTIC, SCALE
 from pdpalm_kernels.prox.separable import CURVATURE, LOWER, SLOPE, UPPER, WEIGHT
 from pdpalm_kernels.runtime.compiling import Vector
 
-from ...functions import Box, Domain, HalfSpace, LogDet, PSDCone
+from ...functions import Box, Domain
 from ...functions.base import Coupled
 from ...functions.cones import SelfDualCone
 from ...functions.terms import Term
@@ -20,52 +19,43 @@ from ...linalg.selection import Selection
 from ...linalg.structured import product
 from ...model.problem import Problem
 
+EVERYWHERE = Box()
+
 
 def region(term: Term) -> Domain | None:
     """A closed set that holds every point of X at which θ is finite. None is all of space."""
     if term.is_separable:
         bounds = term.free_table[[LOWER, UPPER]]
         return Box(*bounds) if np.isfinite(bounds).any() else None
-    return PSDCone() if isinstance(term.function, LogDet) else term.domain
+    if term.function.own_set and not term.function.is_opaque:
+        return term.function.own_set
+    return term.domain
 
 
 def knows_its_region(term: Term) -> bool:
     """Whether `region` is no larger than it must be. A user's prox may hide a set."""
-    function = term.function
-    return not isinstance(function, Coupled) or isinstance(function, LogDet) or _grows_as_a_norm(term)
+    function, core = term.function, unwrapped(term.function)[0]
+    if not isinstance(core, Coupled):
+        return True
+    return not function.is_opaque and (core.is_norm or function.own_set is not None)
 
 
-def _grows_as_a_norm(term: Term) -> bool:
-    core, *_ = unwrapped(term.function)
-    return isinstance(core, Coupled) and core.is_norm
+def _region_with_known_rays(term: Term) -> Domain | None:
+    domain = region(term) or EVERYWHERE
+    return domain if domain.has_known_rays and not domain.is_opaque else None
 
 
-def open_ends(problem: Problem) -> tuple[np.ndarray, np.ndarray]:
-    """For each variable, whether its region may be unbounded below, and whether above."""
-    below, above = [], []
-    for block in problem.blocks:
-        domain = region(block.term)
-        if isinstance(domain, Box):
-            lower, upper = domain.bounds(block.size)
-            below.append(np.isinf(lower))
-            above.append(np.isinf(upper))
-        else:
-            is_open = np.full(block.size, domain is None or not domain.is_bounded)
-            below.append(is_open)
-            above.append(is_open)
-    return np.concatenate(below), np.concatenate(above)
+def open_ends(problem: Problem) -> np.ndarray:
+    """For each variable, whether its region may be unbounded below, and in a second row whether above."""
+    return np.hstack([(region(block.term) or EVERYWHERE).open_ends(block.size) for block in problem.blocks])
 
 
 def grows_linearly(term: Term) -> np.ndarray:
     """For each variable, whether a ray may move it. Where too little is known of θ or of X, none may."""
-    domain = term.domain
-    knows_the_set = domain is None or isinstance(domain, Box | HalfSpace | SelfDualCone)
-    if not (knows_the_set and knows_its_region(term)):
+    if not (knows_its_region(term) and _region_with_known_rays(term)):
         return np.zeros(term.size, dtype=bool)
     is_flat = term.free_table[CURVATURE] == 0
-    if term.curve and term.curve.kind == ENTROPY:
-        is_flat &= term.curve.rows[HEIGHT] == 0
-    return np.asarray(is_flat)
+    return np.asarray(is_flat & term.curve.grows_linearly() if term.curve else is_flat)
 
 
 def misfit_rows(problem: Problem) -> Iterator[Matrix]:
@@ -78,23 +68,21 @@ def misfit_rows(problem: Problem) -> Iterator[Matrix]:
 
 
 def far_slopes(term: Term) -> tuple[Vector, Vector]:
-    """Far along d, the separable part of θ grows at the rate slopeᵀd + weightᵀ|d|. A barrier adds nothing to that."""
+    """Far along d, the separable part of θ grows at the rate slopeᵀd + weightᵀ|d|."""
     if term.misfit:  # Along a ray Ad = 0, so the table's Aᵀb would add only its rounding.
         slope, weight = far_slopes(term.without_misfit)
         return slope + term.misfit.q, weight
     slope, weight = term.free_table[[SLOPE, WEIGHT]]
-    if term.curve and term.curve.kind == LOGISTIC:  # From afar it is a hinge.
-        half = term.curve.rows[HEIGHT] * term.curve.rows[SCALE] / 2
-        return slope - half, weight + np.abs(half)
+    if term.curve:
+        curve_slope, curve_weight = term.curve.far_slopes()
+        return slope + curve_slope, weight + curve_weight
     return slope, weight
 
 
 def far_norm(term: Term, d: Vector) -> float:
     """The rate of a coupled function that `grows_linearly`. A norm's is its value at d, and a log-det's is 0."""
-    if not (_grows_as_a_norm(term) and d.any()):
-        return 0.0
     core, _, scale, weight = unwrapped(term.function)
-    return weight * core.value(scale * d)
+    return weight * core.value(scale * d) if isinstance(core, Coupled) and core.is_norm and d.any() else 0.0
 
 
 class Regions(NamedTuple):
@@ -108,21 +96,12 @@ class Regions(NamedTuple):
     @staticmethod
     def of(problem: Problem) -> "Regions":
         normals, offsets, asymmetries, cones = [], [], [], []
-        start = 0
-        for block in problem.blocks:
-            domain, size = region(block.term), block.size
-            normals.append(sp.csr_array(domain.normal[None] if isinstance(domain, HalfSpace) else (0, size)))
-            offsets += [domain.offset] if isinstance(domain, HalfSpace) else []
-            asymmetries.append(_asymmetries(size) if isinstance(domain, PSDCone) else sp.csr_array((0, size)))
+        for block, start in zip(problem.blocks, problem.offsets.tolist(), strict=False):
+            domain, size = _region_with_known_rays(block.term) or EVERYWHERE, block.size
+            own_normals, own_offsets = domain.half_spaces(size)
+            normals.append(own_normals)
+            offsets.append(own_offsets)
+            asymmetries.append(domain.span_equations(size))
             if isinstance(domain, SelfDualCone):
                 cones.append((slice(start, start + size), domain))
-            start += size
-        return Regions(sp.block_diag(normals, "csr"), np.array(offsets), sp.block_diag(asymmetries, "csr"), cones)
-
-
-def _asymmetries(size: int) -> sp.csr_array:
-    """A row Xᵢⱼ − Xⱼᵢ for each i < j."""
-    order = round(size**0.5)
-    i, j = np.triu_indices(order, 1)
-    entries = sp.eye_array(size, format="csr")
-    return entries[i * order + j] - entries[j * order + i]
+        return Regions(sp.block_diag(normals, "csr"), np.hstack(offsets), sp.block_diag(asymmetries, "csr"), cones)
