@@ -1,8 +1,9 @@
-"""Estimates of what steps cost, and the Newton system that fits a budget.
+"""Estimates of what steps cost, and which second-order steps fit a budget.
 
 Costs are in rough nanoseconds. They only order the stages, and since no clock is read the order is repeatable.
 """
 
+import math
 from typing import NamedTuple
 
 import scipy.sparse as sp
@@ -10,6 +11,7 @@ import scipy.sparse as sp
 from pdpalm_kernels.runtime.compiling import Vector
 from pdpalm_kernels.runtime.team import Team
 
+from ..functions.conic import ConicForm
 from ..linalg.factoring import affordable_order
 from ..linalg.matrices import Dense, Matrix
 from ..model.problem import Problem
@@ -32,7 +34,10 @@ SETUP_ENTRY = 80.0  # For each entry of A and of the Hessian.
 ORDERING_VISIT = 5.0  # For each entry of an adjacency list that the ordering visits, while the lists fit the cache.
 ENTRIES_IN_CACHE = 1e6  # Each this many entries add as much again to a visit, in waiting for memory.
 
-# The budget. All four are heuristics.
+CLARABEL_ENTRY = 250.0  # For each entry of its KKT matrix, in each step, beside the factorization.
+
+# The budget. These are heuristics.
+STALLING_RATIO = 0.2  # Halpern steps are stalling if doubling their number leaves more than this of their residual.
 EXPECTED_NEWTON_STEPS = 25  # The factorizations that an interior run is expected to take.
 ALWAYS_AFFORDABLE = 3e7  # 30 ms. A run, or a setup, that costs less needs no other justification.
 NEWTON_BUDGET_RATIO = 4.0  # A run may cost this many times the Halpern steps so far, if those are stalling.
@@ -57,11 +62,53 @@ def halpern_step_cost(problem: Problem) -> float:
     return products + COORDINATE * (problem.n + problem.m) + STEP_OVERHEAD
 
 
+class Stalling:
+    """Watches Halpern steps at each doubling of their number."""
+
+    def __init__(self) -> None:
+        self._last_residual = math.inf
+
+    def cost(self, residual: float, cost_so_far: float) -> float:
+        """0 unless they are stalling, since otherwise they will finish first and justify no factorization."""
+        is_stalling = residual > STALLING_RATIO * self._last_residual
+        self._last_residual = residual
+        return cost_so_far if is_stalling else 0.0
+
+
+def _budget_for_a_step(spent: float) -> float:
+    return max(ALWAYS_AFFORDABLE, NEWTON_BUDGET_RATIO * spent) / EXPECTED_NEWTON_STEPS
+
+
+def _cost_of_a_full_factor(order: float) -> float:
+    return SPARSE_OPERATION * order**3 / 3
+
+
+def can_afford_conic_steps(problem: Problem, spent: float) -> bool:
+    """By the sizes alone. A block's entries may be one dense square, as a semidefinite cone's are."""
+    by_block = [block.term.conic_entries() for block in problem.blocks]
+    in_rows = problem.matrix.entries if problem.matrix.stored else problem.m * problem.n
+    squares = sum(_cost_of_a_full_factor(entries**0.5) for entries in by_block)
+    return CLARABEL_ENTRY * (in_rows + sum(by_block)) + squares <= _budget_for_a_step(spent)
+
+
+def can_afford_to_factor(form: ConicForm, spent: float) -> bool:
+    """Clarabel would allocate a factor of any size, so its fill is estimated first."""
+    system = sp.block_array([[form.P, form.G.T], [form.G, None]])
+    most_operations = _budget_for_a_step(spent) / SPARSE_OPERATION
+    return system.shape[0] ** 3 / 3 <= most_operations or affordable_order(system, most_operations) is not None
+
+
+def can_afford_a_polish(problem: Problem, spent: float) -> bool:
+    """The Jacobian of a coupled prox is dense."""
+    coupled = [block.size for block in problem.blocks if not block.term.is_separable]
+    return sum(map(_cost_of_a_full_factor, coupled)) <= _budget_for_a_step(spent)
+
+
 def affordable_newton_system(
     problem: Problem, scaling: Scaling, written_zeros: Vector, team: Team, spent: float
 ) -> NewtonSystem | None:
     """None if it would cost too much, beside the cost `spent` on Halpern steps that are stalling."""
-    factorization_budget = max(ALWAYS_AFFORDABLE, NEWTON_BUDGET_RATIO * spent) / EXPECTED_NEWTON_STEPS
+    factorization_budget = _budget_for_a_step(spent)
     setup_budget = max(ALWAYS_AFFORDABLE, SETUP_BUDGET_RATIO * spent)
     hessian = problem.term.hessian
     entries = problem.matrix.entries + (hessian.entries if hessian else 0)

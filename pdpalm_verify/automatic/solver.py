@@ -18,6 +18,7 @@ from ..model.problem import SENSES, Problem
 from ..model.resources import Resources
 from .stages.admm_steps import ADMMSteps, FactoredSteps
 from .stages.base import Stage
+from .stages.clarabel_steps import ClarabelSteps
 from .stages.halpern_steps import FIRST_TEST, HalpernSteps
 from .stages.interior_steps import InteriorSteps
 from .stages.rays import DirectRaySearch, RaysFromDrift
@@ -35,7 +36,7 @@ OPENING: tuple[type[Stage], ...] = (WarmStart, WorkingSets, SupportSearch, ADMMS
 # Counts of Halpern steps, all heuristics.
 DRIFT_SHOWS = 4 * FIRST_TEST  # Tω − ω only tends to a ray, so the first tests are too early to look for one.
 DRIFT_OVERDUE = 4096  # If it has shown none by now, it may never.
-HALPERN_IS_SLOW = 2048  # A well-conditioned problem is usually solved by now.
+HALPERN_IS_SLOW = 1024  # A well-conditioned problem is usually solved by now.
 
 # Then this round repeats until the driver stops it. Its clock is the count of Halpern steps. A stage whose waits
 # double is tried only about log₂ of that count times, so it costs little where it does not help.
@@ -47,7 +48,8 @@ ROUND: tuple[tuple[type[Stage], Timing], ...] = (
     (Rescaling, doubling_from(DRIFT_SHOWS)),
     (WithoutGram, once_after(2 * FIRST_TEST)),
     (InteriorSteps, doubling_from(FIRST_TEST)),
-    (FactoredSteps, doubling_from(HALPERN_IS_SLOW)),
+    (ClarabelSteps, doubling_from(HALPERN_IS_SLOW)),
+    (FactoredSteps, doubling_from(2 * HALPERN_IS_SLOW)),
 )
 
 

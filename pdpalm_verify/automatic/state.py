@@ -49,6 +49,7 @@ class State:
     iterations: int = 0  # The steps of all stages, auxiliary solves included.
     halpern_steps: int = 0
     feasible_x: Vector | None = None  # Kept once found, since every unbounded ray needs one to start from.
+    interior_steps_failed: bool = False
     next_report: float = field(init=False)  # The iteration at which the callback and the history are next due.
 
     # `HalpernSteps` sets these for the stages that follow it in the round.

@@ -1,9 +1,7 @@
 """The interior steps of interior.py: when they are worth their cost, and what is tried if they fail."""
 
-import math
-
 from ...linalg import largest
-from ..costs import NewtonSystem, affordable_newton_system
+from ..costs import NewtonSystem, Stalling, affordable_newton_system
 from ..interior.steps import STYLES, Interior, Style
 from ..scaling.equilibration import Scaling
 from ..scaling.outliers import scaling_for_outliers
@@ -13,9 +11,6 @@ from .ray_search import seek_rays_directly, seek_rays_near
 from .second_look import offer
 
 # All of these are heuristics.
-
-# Halpern steps are stalling if doubling their number leaves more than this share of their residual.
-STALLING_RATIO = 0.2
 
 # When to polish, by the interior steps' relative error.
 POLISH_FROM = 1e-7  # The error at which the active bounds usually show.
@@ -35,27 +30,22 @@ class InteriorSteps(Stage):
 
     def __init__(self, state: State) -> None:
         super().__init__(state)
-        self._attempted = False
-        self._last_halpern_residual = math.inf
+        self._stalling = Stalling()
         self._polished: list[Point] = []
 
     def run(self) -> Checkpoints:
         state = self.state
-        if self._attempted or not state.is_piecewise_quadratic:
+        if state.interior_steps_failed or not state.is_piecewise_quadratic:
             return
-        residual = state.halpern.residual
-        stalling = residual > STALLING_RATIO * self._last_halpern_residual
-        self._last_halpern_residual = residual
-        # Halpern steps that are not stalling will finish first, so their cost justifies no factorization.
-        spent = state.halpern_steps * state.halpern_step_cost if stalling else 0.0
+        spent = self._stalling.cost(state.halpern.residual, state.halpern_steps * state.halpern_step_cost)
         newton = self._affordable_system(state.scaling, spent)
         if newton is None:
             return
 
-        self._attempted = True
         start = Point(state.x, state.lam)
         yield from self._attempt_every_style(newton, spent)
         # All have failed, so Halpern steps go on from the best point that any reached.
+        state.interior_steps_failed = True
         kkt = state.request.kkt
         best = min([start, *self._polished], key=lambda point: kkt.residuals(point.x, point.lam).worst)
         state.halpern.start_at(best.x, best.lam)

@@ -1,0 +1,65 @@
+"""Clarabel's interior steps, for every function and set with a conic form, and then our polish of its point."""
+
+from functools import cached_property
+
+import numpy as np
+import scipy.sparse as sp
+
+from ..costs import Stalling, can_afford_a_polish, can_afford_conic_steps, can_afford_to_factor
+from ..interior.conic import Answer, ScaledProgram
+from ..interior.normal_map import NormalMap
+from ..state import Checkpoints, Point, State
+from .base import Stage
+from .ray_search import seek_rays_directly, seek_rays_near
+from .second_look import offer
+
+
+class ClarabelSteps(Stage):
+    """Clarabel runs once, when that is affordable. So does the polish, which may have to wait for longer."""
+
+    def __init__(self, state: State) -> None:
+        super().__init__(state)
+        self._stalling = Stalling()
+        self._has_run = False
+        self._unpolished: Answer | None = None
+
+    @cached_property
+    def _A(self) -> sp.csr_array:
+        matrix = self.state.problem.matrix
+        return sp.csr_array(matrix.explicit() if matrix.stored else matrix.toarray())
+
+    def run(self) -> Checkpoints:
+        state = self.state
+        if state.is_piecewise_quadratic and not state.interior_steps_failed:  # Those are the quicker way.
+            return
+        spent = self._stalling.cost(state.halpern.residual, state.halpern_steps * state.halpern_step_cost)
+        if not self._has_run:
+            yield from self._solve(spent)
+        if self._unpolished and can_afford_a_polish(state.problem, spent):
+            answer, self._unpolished = self._unpolished, None
+            for x, lam in NormalMap(state.problem, self._A, state.scaling, answer.x, answer.lam).points():
+                yield from offer(state, x, lam, steps=0)
+            if not answer.is_solved:
+                yield from seek_rays_directly(state)
+
+    def _solve(self, spent: float) -> Checkpoints:
+        state = self.state
+        if not can_afford_conic_steps(state.problem, spent):
+            return
+        program = ScaledProgram(state.problem, self._A, state.scaling, state.request.kkt.rows.written_zeros)
+        if not can_afford_to_factor(program.form, spent):
+            return
+        self._has_run = True
+        state.enter("Clarabel")
+        answer = program.solve(state.request.max_iter - state.iterations)
+        if answer is None:
+            return
+        for _ in range(answer.steps):  # It shows no point on the way, so reports repeat Halpern's.
+            yield state.checkpoint(state.x, state.lam, steps=1)
+        if not (np.isfinite(answer.x).all() and np.isfinite(answer.lam).all()):
+            return
+        self._unpolished = answer
+        if answer.is_solved:
+            state.halpern.start_at(answer.x, state.problem.project_dual(answer.lam))
+        else:
+            yield from seek_rays_near(state, state.halpern_point, [Point(answer.x, answer.lam)])
