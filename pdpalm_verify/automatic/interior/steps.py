@@ -40,6 +40,7 @@ FAR_BOUND = 10  # Times the size of the start. A bound farther off gets a smalle
 
 # The step.
 FRACTION_TO_BOUNDARY = 0.995  # Keeps t and z strictly positive.
+DAMPING_RADIUS = 2.0  # Rₚ and R_d, over the sizes of the first u and the first λ.
 CENTRING_EXPONENT = 3  # Mehrotra's: σ = (complementarity after the predictor / complementarity now)³.
 
 # The linear solves are inexact: their error need only be a small share of the point's, within these limits.
@@ -73,20 +74,13 @@ class Style(NamedTuple):
 
     least_regularization: float
     start_margin: float  # The least t and z to begin with.
-    most_weight: float = 1.0  # How far ‖λ‖/‖u‖, or its inverse, may raise the regularization.
-    mixed_scales: bool = False  # Whether each row and column has its own units.
-    damping_radius: float = np.inf  # Rₚ and R_d, over the sizes of the first u and the first λ.
+    mixed_scales: bool = False  # Whether each row and column has its own units, and the steps are damped.
 
 
-# No one choice suits every problem, so they are tried in this order.
-STYLES = (
-    Style(least_regularization=1e-10, start_margin=1.0),
-    Style(least_regularization=1e-10, start_margin=1.0, mixed_scales=True, damping_radius=2.0),
-    Style(least_regularization=1e-10, start_margin=10.0, most_weight=1e8),
-    Style(least_regularization=1e-12, start_margin=1e3, mixed_scales=True, damping_radius=2.0),
-    Style(least_regularization=1e-13, start_margin=1e3),
-    Style(least_regularization=1e-8, start_margin=1e5),
-)
+USUAL = Style(least_regularization=1e-10, start_margin=1.0)
+MIXED = Style(least_regularization=1e-12, start_margin=1.0, mixed_scales=True)
+# For rows that are nearly dependent, as second differences are. Their multipliers are huge.
+FAR_START = Style(least_regularization=1e-13, start_margin=1e3)
 
 
 class _Errors(NamedTuple):
@@ -151,10 +145,8 @@ class Interior:
         """Yields the point, the step that led to it, and its relative error. Ends when progress does."""
         point = self._starting_point()
         step = point  # As if from the origin.
-        radii = _Radii(
-            primal=self.style.damping_radius * (1 + largest(point.u)),
-            dual=self.style.damping_radius * (1 + largest(point.lam)),
-        )
+        radius = DAMPING_RADIUS if self.style.mixed_scales else np.inf
+        radii = _Radii(primal=radius * (1 + largest(point.u)), dual=radius * (1 + largest(point.lam)))
         regularization = _Regularization(self.style.least_regularization)
         progress = _Progress()
         for _ in range(MOST_STEPS):
@@ -189,7 +181,7 @@ class Interior:
         pieces = self.pieces
         zero_u = np.zeros(pieces.owner.size)
         zero_lam = np.zeros(pieces.m)
-        units = common_units(pieces, zero_u, zero_lam, most_weight=1.0)
+        units = common_units(pieces, zero_u, zero_lam)
         identity = np.ones(zero_u.size)
         directions = Directions(pieces, self._system, identity, units, START_REGULARIZATION, START_ACCURACY)
 
@@ -231,7 +223,7 @@ class Interior:
     def _units(self, point: Iterate, step: Iterate) -> Units:
         if self.style.mixed_scales:
             return own_units(self.pieces, point.u, point.lam, self._bounds.sum_by_piece(point.z), step.u, step.lam)
-        return common_units(self.pieces, point.u, point.lam, self.style.most_weight)
+        return common_units(self.pieces, point.u, point.lam)
 
     def _regularized_step(
         self, point: Iterate, errors: _Errors, units: Units, regularization: _Regularization, radii: _Radii

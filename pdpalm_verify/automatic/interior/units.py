@@ -38,7 +38,7 @@ class Units(NamedTuple):
     dual_weights: Vector | float  # Of the dual regularization, for each row.
 
 
-def common_units(pieces: Pieces, u: Vector, lam: Vector, most_weight: float) -> Units:
+def common_units(pieces: Pieces, u: Vector, lam: Vector) -> Units:
     """One primal and one dual size for the whole problem. Cheap, and right when the solution has one scale."""
     primal = 1 + largest(u)
     dual = 1 + largest(lam)
@@ -46,8 +46,8 @@ def common_units(pieces: Pieces, u: Vector, lam: Vector, most_weight: float) -> 
     return Units(
         primal=np.full(count, primal),
         dual=np.full(count, dual),
-        primal_weights=float(np.clip(dual / primal, LEAST_COMMON_WEIGHT, most_weight)),
-        dual_weights=float(np.clip(primal / dual, LEAST_COMMON_WEIGHT, most_weight)),
+        primal_weights=float(np.clip(dual / primal, LEAST_COMMON_WEIGHT, 1.0)),
+        dual_weights=float(np.clip(primal / dual, LEAST_COMMON_WEIGHT, 1.0)),
     )
 
 
