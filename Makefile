@@ -33,13 +33,14 @@ gallery: $(VENV)/installed-dev
 	$(BIN)/python examples/gallery/run.py --seeds 10 --jobs 2 --prove
 
 # A cache of their own keeps the edited kernels out of the package. One BLAS thread keeps the forks safe.
-EDITED = NUMBA_CACHE_DIR=build/numba/edited OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pdpalm_verify.paper.mutate
+EDITED = NUMBA_CACHE_DIR=build/numba/edited OPENBLAS_NUM_THREADS=1 PYTHONPATH=tests:properties:$$PYTHONPATH \
+	$(BIN)/python -m mutator
 
 mutate: $(VENV)/installed-dev
-	$(EDITED) mutate
+	$(EDITED) mutate $(OPTIONS)
 
 reach: $(VENV)/installed-dev
-	$(EDITED) reach
+	$(EDITED) reach $(OPTIONS)
 
 $(VENV)/installed-%: pyproject.toml
 	test -x $(BIN)/python || $(PYTHON) -m venv $(VENV)

@@ -6,7 +6,7 @@ import pickle
 import hypothesis
 import pytest
 
-from pdpalm_verify.paper.audit import Audit
+from large_checks.suite import Audit
 from pdpalm_verify.report.folder import write_results
 from pdpalm_verify.verification.campaigns.campaign import executor_for
 from pdpalm_verify.verification.campaigns.theorems import Stated, Theorem

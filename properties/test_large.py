@@ -2,10 +2,10 @@
 
 import pytest
 
-from pdpalm_verify.paper.audit import LARGE_CHECKS
+from large_checks.suite import CHECKS
 
 
-@pytest.mark.parametrize("check", LARGE_CHECKS, ids=lambda check: check.id)
+@pytest.mark.parametrize("check", CHECKS.values(), ids=lambda check: check.id)
 def test_the_large_check_holds(audit, check):
     record = audit.large_check(check)
     assert record["verdict"] == "holds", record["note"]

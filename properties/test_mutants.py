@@ -2,7 +2,7 @@
 
 import pytest
 
-from pdpalm_verify.paper.mutants.catalogue import MUTANTS
+from large_checks.suite import MUTANTS
 
 
 @pytest.mark.parametrize("mutant", MUTANTS, ids=lambda mutant: mutant.id)

@@ -9,12 +9,13 @@ from ..verification.campaigns.findings import Finding, Verdict
 from ..verification.campaigns.scope import Scope, joined
 from ..verification.campaigns.session import Session
 from ..verification.claims import Claim
-from ..verification.large.bench import LargeRun
-from ..verification.large.tier import CHECKS, Check
 from ..verification.subjects.subject import Subject
 from .errata.erratum import Erratum
 from .errata.experiment_errata import EXPERIMENT_ERRATA
 from .errata.formula_errata import FORMULA_ERRATA
+from .large import images, optima, theorems
+from .large.bench import LargeRun
+from .large.check import Check
 from .mutants.catalogue import MUTANTS
 from .mutants.mutant import Mutant
 from .proved import TO_PROVE, ToProve
@@ -23,7 +24,7 @@ TITLE = "An audit of the penalty dual-primal ALM"
 DEFAULT_EXAMPLES = 100
 IN_THE_LARGE_CHECKS = ", in the large checks"
 ERRATA = (*FORMULA_ERRATA, *EXPERIMENT_ERRATA)
-LARGE_CHECKS = tuple(CHECKS.values())
+LARGE_CHECKS = tuple(Check(body) for part in (theorems, images, optima) for body in part.CHECKS)
 SUBJECTS = tuple(Subject.of(kind()) for kind in (*NAMED_METHODS, DefaultSolver))
 
 

@@ -21,8 +21,8 @@ from pdpalm_verify.automatic.admm.whitened import WhitenedMap
 from pdpalm_verify.automatic.scaling.equilibration import Scaling
 from pdpalm_verify.linalg.reading import as_matrix
 from pdpalm_verify.model.resources import Resources
+from pdpalm_verify.paper.large.images import plain_gradient
 from pdpalm_verify.verification.counterexamples.cases import read_case, replay
-from pdpalm_verify.verification.large.admm import plain_gradient
 
 SHAPE = (25, 31)
 PIXELS = SHAPE[0] * SHAPE[1]

@@ -5,7 +5,7 @@ import importlib
 import inspect
 import sys
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from types import ModuleType
@@ -13,13 +13,13 @@ from typing import Any
 
 from ... import methods
 from ...verification.campaigns.survey import Survey, shards
+from ...verification.claims import Claim
 from ...verification.instances.instance import Instance
-from ...verification.large.tier import CHECKS
 from ...verification.subjects.searching import Stop, explore
+from ...verification.subjects.strategies import STEERED_SHARE
 from ...verification.subjects.subject import Subject
+from ..large.check import Check
 from .editing import KernelEdit, load_copy
-
-AFTER_FIRST_CATCH = 6  # Further instances, to see which other claims catch it.
 
 
 @dataclass(frozen=True)
@@ -30,6 +30,7 @@ class Mutant:
     old: str
     new: str
     method: Any = methods.PDPALM
+    claim: str = "step-inequality"  # The one that is meant to catch it.
 
     @property
     def in_kernels(self) -> bool:
@@ -61,22 +62,21 @@ class Mutant:
     def record(self, seed: int, examples: int) -> dict[str, Any]:
         """Run the ordinary survey, with the ordinary instances, until a claim fails."""
         subject = Subject.of(self.method())
-        survey, caught_at = Survey(subject), 0
-
-        def visit(instance: Instance) -> dict[str, float]:
-            nonlocal caught_at
-            if caught_at and len(survey.record["tags"]) >= caught_at + AFTER_FIRST_CATCH:
-                raise Stop
-            scores = survey.visit(instance)
-            if not caught_at and survey.refuted():
-                caught_at = len(survey.record["tags"])
-            return scores
-
+        aimed_at = [claim for claim in subject.claims if claim.id == self.claim]
+        if not aimed_at:
+            raise ValueError(f"mutant {self.id}: {subject.name} has no claim {self.claim!r}")
         with self.applied():
-            for shard in shards(seed, examples):
-                explore(subject, shard.seed, shard.examples, visit)
-        verdict = "caught" if caught_at else "survived"
-        return self.unrun() | {"verdict": verdict, "caught_by": survey.refuted(), "instances": caught_at}
+            # One claim is much quicker than all. Steering depends on all, so the one sees only the unsteered instances.
+            survey = _until_refuted(subject, aimed_at, seed, examples, steered=False)
+            if not survey.refuted():
+                survey = _until_refuted(subject, subject.claims, seed, examples, steered=True)
+        if not survey.refuted():
+            return self.unrun() | {"verdict": "survived"}
+        return self.unrun() | {
+            "verdict": "caught",
+            "caught_by": survey.refuted(),
+            "instances": len(survey.record["tags"]),
+        }
 
     def unrun(self) -> dict[str, Any]:
         shown = {
@@ -90,17 +90,37 @@ class Mutant:
 
 @dataclass(frozen=True)
 class LargeMutant(Mutant):
-    """A bug that shows only past some size. To keep it cheap, it meets only the large checks that it names."""
+    """A bug that shows only past some size. To keep it cheap, it meets only the large check that it names."""
 
-    checks: tuple[str, ...] = field(kw_only=True)
+    check: Check = field(kw_only=True)
 
     def record(self, seed: int, examples: int) -> dict[str, Any]:
         with self.applied():
-            caught_by = [name for name in self.checks if CHECKS[name].record(seed)["verdict"] == "refuted"]
+            caught_by = [self.check.id] if self.check.record(seed)["verdict"] == "refuted" else []
         return self.unrun() | {"verdict": "caught" if caught_by else "survived", "caught_by": caught_by}
 
     def unrun(self) -> dict[str, Any]:
         return super().unrun() | {"method": "large instances"}
+
+
+def _until_refuted(subject: Subject, claims: Sequence[Claim], seed: int, examples: int, steered: bool) -> Survey:
+    survey = Survey(subject)
+
+    def visit(instance: Instance) -> dict[str, float]:
+        scores = survey.visit(instance, claims)
+        if survey.refuted():
+            raise Stop
+        return scores
+
+    for shard in shards(seed, examples):
+        if steered:
+            explore(subject, shard.seed, shard.examples, visit)
+        else:
+            unsteered = shard.examples - int(STEERED_SHARE * shard.examples)
+            explore(subject, shard.seed, unsteered, visit, steered_share=0)
+        if survey.refuted():
+            break
+    return survey
 
 
 def _functions(module: ModuleType) -> list[Any]:

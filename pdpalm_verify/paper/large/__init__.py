@@ -1,0 +1,1 @@
+"""The theorems on the compiled methods, and the default solver on planted optima, at the sizes that users run."""
