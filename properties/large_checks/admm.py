@@ -18,6 +18,7 @@ from pdpalm_verify.automatic.admm import metrics
 from pdpalm_verify.automatic.admm.form import SlackForm
 from pdpalm_verify.automatic.admm.general import RelaxedADMM
 from pdpalm_verify.automatic.admm.grid import ChambollePock
+from pdpalm_verify.automatic.admm.images import as_total_variation
 from pdpalm_verify.automatic.admm.interface import Map, Setting
 from pdpalm_verify.functions.twins import twin_of
 from pdpalm_verify.linalg.differences import Differences
@@ -28,16 +29,27 @@ from pdpalm_verify.paper.large.images import IMAGE, fused_map, plain_gradient
 from pdpalm_verify.paper.large.ledger import rounding
 
 from . import tables
-from .bench import Bench
+from .bench import LONG, Bench
 
 SETTINGS = (Setting(0.7, 1.0, 1.4), Setting(2.5, 1.2, 1.0), Setting(0.3, 1.0, 0.6))  # Each in turn, for one step.
-# Each lane's band of the first, and each row of the second, is longer than any batch, tile or panel in the kernels.
-TALL, WIDE, SQUARE = (LANES * 263 + 1, 9), (7, 1031), (67, 71)
+# A long band on every lane, long rows, and both at once.
+LARGE_IMAGES = (LANES * LONG + 1, 9), (7, 4 * LONG + 1), (LONG, LONG + 6)
 SHUFFLED_ENTRY = 1.5
 CHAINED = 100  # Sums on the way through those steps, at most.
 
 
+def _shortened_groups(function: fn.GroupL2, v: Vector, step: float) -> Vector:
+    """All at once, since the twin's loop is slow on an image's many groups."""
+    labels, z = np.repeat(np.arange(function.sizes.size), function.sizes), v.copy()
+    lengths = np.sqrt(np.bincount(labels, v[function.members] ** 2))
+    shortened = np.maximum(lengths - step * function.weight, 0.0)
+    z[function.members] *= np.divide(shortened, lengths, out=np.zeros(lengths.size), where=lengths > 0)[labels]
+    return z
+
+
 def plain_prox(block: Block, v: Vector, step: float) -> Vector:
+    if isinstance(block.function, fn.GroupL2) and block.domain is None:
+        return _shortened_groups(block.function, v, step)
     return np.asarray(twin_of(block.function).descend(twin_of(block.domain), v, np.zeros(v.size), step))
 
 
@@ -175,9 +187,7 @@ def _denoising(
         )
     weights = abs(bench.normal(pixels, zeros=0.1)) if "weights" in varying else np.full(pixels, 0.8)
     mask = abs(bench.normal(pixels, zeros=0.3)) if "mask" in varying else 1.3
-    box = fn.Box(-0.5, 0.7) if is_shuffled else None
-    if "box" in varying:
-        box = fn.Box(-bench.positive(pixels) / 2, bench.positive(pixels) / 2)
+    box = fn.Box(-0.5, 0.7) if varying else None
     labels = rows % pixels
     penalty = fn.GroupL2(labels, weights[np.unique(labels)]) if is_isotropic else fn.L1(weights[labels])
     fit = Block(fn.SquaredDistance(bench.normal(pixels), mask), A, box)
@@ -198,12 +208,37 @@ def _compare_fused(bench: Bench, problem: Problem, entry: float) -> None:
 
 def fused_steps(bench: Bench) -> None:
     """Fused Chambolle–Pock steps, with weights, a mask and a box, and on shuffled, signed and scaled rows"""
-    for shape, is_isotropic in itertools.product((TALL, WIDE, SQUARE, (2, 9)), (True, False)):
-        _compare_fused(bench, _denoising(bench, shape, is_isotropic, True, {"weights", "mask"}), SHUFFLED_ENTRY)
-        # An input that does not vary is stored as one row, so each must also vary without the other.
-        for varying in (set(), {"weights"}, {"mask"}):
-            _compare_fused(bench, _denoising(bench, shape, is_isotropic, False, varying), 1.0)
+    for shape, is_isotropic, is_shuffled in itertools.product((*LARGE_IMAGES, (2, 9)), (True, False), (True, False)):
+        problem = _denoising(bench, shape, is_isotropic, is_shuffled, {"weights", "mask"})
+        _compare_fused(bench, problem, SHUFFLED_ENTRY if is_shuffled else 1.0)
+    # An input that does not vary is stored as one row, so each must also vary without the other.
+    for shape, is_isotropic, varying in itertools.product((IMAGE, (2, 9)), (True, False), ((), ["weights"], ["mask"])):
+        _compare_fused(bench, _denoising(bench, shape, is_isotropic, False, set(varying)), 1.0)
     bench.ran(grid.start_band, grid.finish_band)
 
 
-CHECKS = (uniform_tables, slack_steps, solved_steps, fused_steps)
+def odd_pixels(bench: Bench) -> None:
+    """Weights, masks and bounds that are alike but for one late pixel, and a box for each pixel"""
+    shape = LARGE_IMAGES[0]
+    pixels = shape[0] * shape[1]
+    alike, odd = np.ones((2, pixels))
+    odd[-2] = 0.01  # The last pixel has no differences to weigh.
+
+    def problem_with(weights: Vector, mask: Vector, box: Any) -> Problem:
+        fit = Block(fn.SquaredDistance(bench.normal(pixels), mask), Differences(shape), box)
+        return Problem([fit, Block(fn.L1(np.tile(weights, 2)), -sp.eye_array(2 * pixels))], np.zeros(2 * pixels))
+
+    _compare_fused(bench, problem_with(odd, alike, None), 1.0)
+    _compare_fused(bench, problem_with(alike, odd, None), 1.0)
+
+    # The fused step has one pair of bounds, so these must go to the general one.
+    for lower, upper in ((-odd, alike), (-alike, odd), (-bench.positive(pixels) / 2, bench.positive(pixels) / 2)):
+        problem = problem_with(alike, alike, fn.Box(lower, upper))
+        form, (x, lam) = SlackForm(problem), _start(bench, problem)
+        bench.require("bounds that vary are not fused", as_total_variation(form) is None)
+        update = metrics.Linearized(form.mains[0], bench.team)
+        plain = PlainMap(problem, [linearized(problem, 0, update.gain)], x, lam)
+        _compare(bench, RelaxedADMM(form, [update], x, lam), plain)
+
+
+CHECKS = (uniform_tables, slack_steps, solved_steps, fused_steps, odd_pixels)

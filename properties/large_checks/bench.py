@@ -11,6 +11,7 @@ from pdpalm_verify.paper.large import bench
 from pdpalm_verify.paper.large.ledger import Violated
 
 SIDES = (0.99, 1.01)  # Factors that put a rule's threshold just below and just above what it is compared with.
+LONG = 263  # For any axis: past the kernels' batches and panels, and no whole number of tiles or lanes.
 FENCE = 16  # Entries on each side of an array: more than a vector register or a tile spans.
 # Kernels check no bounds. A stray read of this swamps any sum, and unlike NaN it changes when it is added to.
 FENCE_VALUE = 1e9

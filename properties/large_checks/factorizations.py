@@ -14,15 +14,15 @@ from pdpalm_verify.linalg.spectrum import FEWEST_STEPS, largest_eigenvalue
 from pdpalm_verify.paper.large.bench import LANES
 from pdpalm_verify.paper.large.ledger import rounding
 
-from .bench import Bench
+from .bench import LONG, Bench
 
 SOLVE_SUMS = 3  # A solve's backward error has a sum from the factorization and one from each triangle (Higham, 10.4).
 
 
 def gathering(bench: Bench) -> None:
     """Gathered columns, with each length of tail"""
-    for m in range(1, 3 * CACHE_LINE):
-        array, scales, chosen = bench.normal(m, 50), bench.positive(m), bench.random.permutation(50)[:20]
+    for m, n, count in (*((m, 50, 20) for m in range(1, 3 * CACHE_LINE)), (LONG, 2 * LONG, LONG)):
+        array, scales, chosen = bench.normal(m, n), bench.positive(m), bench.random.permutation(n)[:count]
         for kernel, lines in ((gram.gather_from_rows, array), (gram.gather_from_columns, bench.fenced(array.T))):
             run(kernel, lines, chosen, scales, out := bench.blank(chosen.size, m))
             bench.equal("the columns", out, scales * array.T[chosen])

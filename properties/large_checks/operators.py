@@ -22,7 +22,7 @@ from pdpalm_verify.linalg.spectrum import squared_norm
 from pdpalm_verify.linalg.sums import column_sums, row_sums
 from pdpalm_verify.paper.large.ledger import rounding
 
-from .bench import Bench
+from .bench import LONG, Bench
 
 SCALE = -1.5  # Neither 1 nor −1, so that a lost or inverted factor shows.
 PADDINGS: dict[str, Any] = {"reflect": "symmetric", "periodic": "wrap", "zero": "constant"}  # NumPy's names.
@@ -115,6 +115,7 @@ def convolutions(bench: Bench) -> None:
         ((5, 6, 7), (2, 1, 3)),
         ((3, 2), (8, 7)),  # The margins go round the grid more than once.
         ((20, 27), (side, side)),
+        ((LONG, 11), (3, 2)),
     ]
     for (grid, shape), boundary in itertools.product(cases, PADDINGS):
         kernel = bench.normal(*shape)

@@ -18,7 +18,7 @@ from pdpalm_verify.paper.large.bench import LANES
 from pdpalm_verify.paper.large.ledger import UNIT_ROUNDOFF, rounding
 
 from . import operators
-from .bench import Bench
+from .bench import LONG, Bench
 
 SCALE = -1.5  # Neither 1 nor −1, so that a lost or inverted factor shows.
 ZEROS = 0.6  # Of a vector, so that each pattern of zeros occurs in some group of four.
@@ -65,7 +65,7 @@ def sparse_products(bench: Bench) -> None:
 
 def transposition(bench: Bench) -> None:
     """Rows copied into columns, in panels and on several lanes"""
-    for m in (3, 8, LONGEST_UNPADDED - 1, LONGEST_UNPADDED + 9):
+    for m in (3, 8, LONGEST_UNPADDED - 1, LONGEST_UNPADDED + 9, LONG):
         rows = bench.normal(m, 7 + LANES * 2 * products.TRANSPOSE_PANEL + 1)  # The last panel has one column.
         columns = bench.blank(rows.shape[1] - 7, m)
         run(products.transpose, rows, 7, columns)

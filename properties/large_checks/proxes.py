@@ -205,6 +205,10 @@ def cones(bench: Bench) -> None:
     for shape, share in (((70, 41), 0.3), ((37, 80), 0.9999), ((37, 80), 1.0001), ((5, 7), 0.0)):
         v = bench.normal(*shape)
         _compare_projection(bench, fn.NuclearBall(shape, share * np.linalg.norm(v, "nuc")), v.ravel())
+    v = bench.normal(71, 71).ravel()
+    _compare_projection(bench, fn.PSDCone(), v)
+    _compare_prox(bench, fn.LogDet(1.5), v)
+    _compare_projection(bench, fn.NuclearBall((71, 71), 0.9 * np.linalg.norm(v.reshape(71, 71), "nuc")), v)
     for domain in (fn.PSDCone(), fn.NuclearBall((2, 2)), fn.SecondOrderCone()):
         out = bench.normal(4)
         domain.projection(4)(np.array([1.0, np.nan, 2.0, 3.0]), out)

@@ -18,7 +18,7 @@ from pdpalm_verify.linalg.matrices import compressed
 from pdpalm_verify.paper.large.ledger import rounding
 
 from . import tables
-from .bench import SIDES, Bench
+from .bench import LONG, SIDES, Bench
 
 SMALL_SETS = range(3, 23)  # Columns. In so few, the first and the last decide as often as any.
 TIGHT = 1e-9  # A goal that is far above rounding, and that a few sweeps do not reach.
@@ -141,10 +141,15 @@ def _sweep_toward_a_ball(
 
 def ball_sweeps(bench: Bench) -> None:
     """Coordinate descent that moves the penalty's weight toward a noise ball, to each of its stops"""
-    m, n, most = 203, 37, 12 * ball.RATE_SWEEPS
+    most = 12 * ball.RATE_SWEEPS
     stops = set()
-    # The columns' common part, the radius over the residual's norm at 0, and the least weight.
-    for common, share, least in ((0.0, 0.85, 1e-3), (0.0, 0.1, 0.3), (10.0, 0.1, 1e-3)):
+    # The shape, the columns' common part, the radius over the residual's norm at 0, and the least weight.
+    for (m, n), common, share, least in (
+        ((3 * LONG, LONG), 0.0, 0.85, 1e-3),
+        ((203, 37), 0.0, 0.85, 1e-3),
+        ((203, 37), 0.0, 0.1, 0.3),
+        ((203, 37), 10.0, 0.1, 1e-3),
+    ):
         ws = WorkingSet(bench, correlated(bench, m, n, common), goal=1e-6)
         ws.table[WEIGHT] += 0.5
         target = ws.A @ bench.positive(n) + 0.1 * bench.normal(m)
@@ -169,13 +174,12 @@ def ball_sweeps(bench: Bench) -> None:
     bench.close("the error deep inside the ball", error, miss, rounding(m, radius))
 
 
-def multitask_sweeps(bench: Bench) -> None:
-    """Block coordinate descent for the multi-task LASSO"""
-    m, n, targets, sweeps = 1000, 301, 5, 3
+def _check_multitask(bench: Bench, targets: int) -> None:
+    m, n, sweeps = 1000, 301, 3
     sparse = bench.sparse(m, n, 10)
     sparse.data[: sparse.indptr[8]][sparse.indptr[7] :] = 0.0
     X, W, Y = sparse.toarray(), bench.normal(n, targets, zeros=0.5), bench.normal(m, targets)
-    squares, penalties = bench.fenced((X**2).sum(axis=0)), bench.fenced(6 * bench.positive(n))
+    squares, penalties = bench.fenced((X**2).sum(axis=0)), bench.fenced(6 * (targets / 5) ** 0.5 * bench.positive(n))
     penalties[[0, 7, -1]] = 0.1, 0.0, 0.1  # An empty column without a penalty, and two at the ends that stay.
     R, trail = Y - X @ W, bench.blank(sweeps + 1, n * targets)
     trail[0], residuals = W.ravel(), bench.fenced(R.T)
@@ -190,6 +194,12 @@ def multitask_sweeps(bench: Bench) -> None:
         bench.close("W", found, W.ravel(), allowance / squares[squares > 0].min())
     bench.close("the residuals", residuals.T, Y - X @ W, allowance)
     bench.took("rows that vanish and rows that stay", 0 < W.any(axis=1).sum() < n)
+
+
+def multitask_sweeps(bench: Bench) -> None:
+    """Block coordinate descent for the multi-task LASSO, with few targets and with many"""
+    for targets in (5, 71):
+        _check_multitask(bench, targets)
 
 
 CHECKS = (coordinate_descent, ball_sweeps, multitask_sweeps)

@@ -3,10 +3,12 @@
 import numpy as np
 import pytest
 
+from large_checks import suite
 from large_checks.bench import Bench
-from large_checks.suite import CHECKS, Audit
+from large_checks.suite import CHECKS, MUTANTS
 from pdpalm_kernels.linalg.products import diagonal_product
 from pdpalm_kernels.runtime.routines import run
+from pdpalm_verify.paper.audit import LARGE_CHECKS, Audit
 from pdpalm_verify.paper.large import theorems
 from pdpalm_verify.paper.large.check import Check
 from pdpalm_verify.report.page import render_report
@@ -48,16 +50,23 @@ def test_the_seed_alone_decides_the_data():
 
 
 def test_the_report_shows_what_ran_and_what_did_not():
-    audit = Audit()
+    audit = suite.Audit()
     audit.large_check(CHECKS["sparse-sweeps"])
     results = audit.results()
     verdicts = {check["id"]: check["verdict"] for check in results["large"]}
     assert verdicts == dict.fromkeys(CHECKS, "not run") | {"sparse-sweeps": "holds"}
     assert "several batches" in render_report(results)
+    assert [mutant["id"] for mutant in results["mutants"]] == [mutant.id for mutant in MUTANTS]
+
+
+def test_the_installed_audit_lists_only_what_it_can_run():
+    listed = [check["id"] for check in Audit().results()["large"]]
+    assert listed == [check.id for check in LARGE_CHECKS]
+    assert set(listed) < set(CHECKS)
 
 
 def large_findings(audit):
-    audit.large_check(CHECKS["sparse-linearized"])
+    audit.large_check(Check(theorems.sparse_linearized))
     claims = audit.results()["claims"]
     return {claim["id"]: claim for claim in claims if any("large checks" in f["method"] for f in claim["findings"])}
 
