@@ -181,10 +181,8 @@ def _denoising(
     rows, A, slack_entry = np.arange(2 * pixels), Differences(shape), -1.0
     if is_shuffled:
         rows = bench.random.permutation(np.flatnonzero(abs(D).sum(axis=1)))
-        A, slack_entry = (
-            sp.diags_array(bench.random.choice([-SHUFFLED_ENTRY, SHUFFLED_ENTRY], rows.size)) @ D[rows],
-            0.5,
-        )
+        entries = bench.random.choice([-SHUFFLED_ENTRY, SHUFFLED_ENTRY], rows.size)
+        A, slack_entry = sp.diags_array(entries) @ D[rows], 0.5
     weights = abs(bench.normal(pixels, zeros=0.1)) if "weights" in varying else np.full(pixels, 0.8)
     mask = abs(bench.normal(pixels, zeros=0.3)) if "mask" in varying else 1.3
     box = fn.Box(-0.5, 0.7) if varying else None

@@ -70,13 +70,9 @@ class Mutant:
             survey = _until_refuted(subject, aimed_at, seed, examples, steered=False)
             if not survey.refuted():
                 survey = _until_refuted(subject, subject.claims, seed, examples, steered=True)
-        if not survey.refuted():
+        if not (caught_by := survey.refuted()):
             return self.unrun() | {"verdict": "survived"}
-        return self.unrun() | {
-            "verdict": "caught",
-            "caught_by": survey.refuted(),
-            "instances": len(survey.record["tags"]),
-        }
+        return self.unrun() | {"verdict": "caught", "caught_by": caught_by, "instances": len(survey.record["tags"])}
 
     def unrun(self) -> dict[str, Any]:
         shown = {
