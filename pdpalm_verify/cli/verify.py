@@ -4,7 +4,7 @@ import argparse
 import functools
 import sys
 from pathlib import Path
-from typing import Any, TypedDict
+from typing import Any
 
 from ..support import inputs
 from ..support.progress import progress
@@ -12,12 +12,6 @@ from ..support.text import printable
 from .terminal import FAILURE, INCONCLUSIVE, SUCCESS, WORKERS_LOST
 
 USER_EXAMPLES = 200  # Instances for a user's method, unless --examples says otherwise.
-
-
-class _Size(TypedDict, total=False):
-    """Empty without --examples, so that the audit and the threshold search keep their own defaults."""
-
-    examples: int
 
 
 def register(commands: Any) -> None:
@@ -47,7 +41,8 @@ def run(options: argparse.Namespace) -> int:
     from ..verification.subjects.subject import Subject
 
     inputs.count(options.jobs, "--jobs", 1)
-    size: _Size = {} if options.examples is None else {"examples": options.examples}
+    # Without --examples, the audit and the threshold search keep their own defaults.
+    size: dict[str, Any] = {} if options.examples is None else {"examples": options.examples}
     if options.threshold:
         return _threshold(options, size)
     if options.prove or options.against:
@@ -138,7 +133,7 @@ def _print_verdicts(session: Any, results: dict[str, Any]) -> int:
     return INCONCLUSIVE if "inconclusive" in verdicts else SUCCESS
 
 
-def _threshold(options: argparse.Namespace, size: _Size) -> int:
+def _threshold(options: argparse.Namespace, size: dict[str, Any]) -> int:
     from ..api.thresholds import find_threshold
     from ..verification.subjects.locating import load_target
 

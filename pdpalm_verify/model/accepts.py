@@ -22,12 +22,6 @@ class Unstated(tuple[int, int]):
 USUAL_SIZES = Unstated((1, 4))
 
 
-def _span(value: int | tuple[int, int], name: str) -> range:
-    low, high = value if isinstance(value, tuple | list) else (value, value)
-    least = inputs.count(low, name, 1)
-    return range(least, inputs.count(high, name, least) + 1)
-
-
 def _names(given: Any, known: Sequence[str], name: str) -> tuple[str, ...]:
     items = [given] if isinstance(given, str | type) else given
     names = {getattr(item, "__name__", item) for item in items}
@@ -82,4 +76,7 @@ class Accepts:
             raise ValueError(f"strongly_convex needs smooth=True, or one of the functions {', '.join(STRONGLY_CONVEX)}")
 
     def span(self, name: str) -> range:
-        return _span(getattr(self, name), name)
+        value = getattr(self, name)
+        low, high = value if isinstance(value, tuple | list) else (value, value)
+        least = inputs.count(low, name, 1)
+        return range(least, inputs.count(high, name, least) + 1)

@@ -6,6 +6,7 @@ import contextlib
 import gzip
 import io
 import lzma
+import math
 import os
 import re
 import zipfile
@@ -51,10 +52,8 @@ def require_memory(needed: float, what: str) -> None:
 
 def require_room(name: str, shape: Any, nonzeros: int | None = None) -> None:
     """Refuse a declared size before anything is allocated. Without `nonzeros` the array is dense."""
-    sizes, entries = [int(size) for size in shape], 1
-    for size in sizes:
-        entries *= size
-    stored = BYTES_PER_NUMBER * entries if nonzeros is None else BYTES_PER_NONZERO * int(nonzeros)
+    sizes = [int(size) for size in shape]
+    stored = BYTES_PER_NUMBER * math.prod(sizes) if nonzeros is None else BYTES_PER_NONZERO * int(nonzeros)
     require_memory(stored + BYTES_PER_COORDINATE * sum(sizes), f"{name} of size {'×'.join(map(str, sizes))}")
 
 

@@ -1,6 +1,5 @@
 """Tells a column that only labels the rows, by number or by name, from a feature. docs/files.md has the rules."""
 
-import itertools
 import re
 
 from .grids import cell_text, folded
@@ -41,12 +40,14 @@ def _holds_row_numbers(table: Table, j: int, is_first: bool) -> bool:
     if not (is_first or _INDEX_NAME.fullmatch(name)):
         return False
     cells = table.column(j)
-    numbers = _whole_numbers(cells)
-    if numbers is None:
+    numbers = [read_number(cell, ".") for cell in cells]
+    if not all(number is not None and number.is_integer() for number in numbers):
         return False
+    count = len(numbers)
+    counts_up = count > 1 and numbers in (list(range(count)), list(range(1, count + 1)))
     # The pattern has "s" for the sake of "S. No.". Alone, it is as likely to be a variable.
     named_as_index = table.has_header and name != "s" and _INDEX_NAME.fullmatch(name) is not None
-    if _counts_up(numbers) and (named_as_index or len(numbers) >= FEWEST_COUNTED_ROWS):
+    if counts_up and (named_as_index or count >= FEWEST_COUNTED_ROWS):
         return True
     # The index of a table that was filtered or sorted no longer counts up.
     return is_first and named_as_index and _are_distinct(cells)
@@ -60,23 +61,6 @@ def _holds_row_names(table: Table, j: int) -> bool:
     if _NUMBER_WITH_UNIT.fullmatch(cell_text(cells[0])):
         return False
     return _are_distinct(cells) or not folded(table.names[j])
-
-
-def _whole_numbers(cells: list[Cell]) -> list[float] | None:
-    """None unless every cell is one."""
-    numbers = []
-    for cell in cells:
-        number = read_number(cell, ".")
-        if number is None or not number.is_integer():
-            return None
-        numbers.append(number)
-    return numbers
-
-
-def _counts_up(numbers: list[float]) -> bool:
-    if len(numbers) < 2 or numbers[0] not in (0, 1):
-        return False
-    return all(after - before == 1 for before, after in itertools.pairwise(numbers))
 
 
 def _are_distinct(cells: list[Cell]) -> bool:
