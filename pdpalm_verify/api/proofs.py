@@ -88,7 +88,7 @@ def prove(
         given.
     constants : dict, optional
         "modulus", "lipschitz", "norm" and "least_singular_value". The theorem is then about problems with these
-        constants alone, and gives a linear rate.
+        constants alone, and gives a linear rate. Without them, `strongly_convex` also gives the rate for one example.
     """
     narrowed = None if constants is None else Constants.of(constants)
     subject = Subject.of(method, accepts, parameters, claims=())

@@ -1,4 +1,4 @@
-"""Tells a column that only labels the rows, by number or by name, from a feature. docs/files.md has the rules."""
+"""Tells a column that only labels the rows, by number or by name, from a feature."""
 
 import re
 
