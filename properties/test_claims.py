@@ -15,7 +15,7 @@ from pdpalm_verify.verification.subjects.subject import Subject
 
 AUDITED = {f"{claim.id}-{subject.name}": (claim, subject.name) for subject in SUBJECTS for claim in subject.claims}
 AUDITED_IDS = {claim.id for claim, _ in AUDITED.values()}
-CONDITIONAL = {("definite", "Algorithm 3"), ("solves", "default solver")}
+CONDITIONAL = {("definite", "Algorithm 3")}
 # No built-in method is in prediction–correction form, so those claims run on the ADMM of examples/verify/.
 ON_ADMM = [claim.id for claim in Subject.of(ADMM()).claims if claim.id not in AUDITED_IDS]
 

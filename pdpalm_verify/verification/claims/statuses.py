@@ -8,7 +8,6 @@ import numpy as np
 
 from pdpalm_kernels.runtime.compiling import Vector
 
-from ...automatic.interior.pieces import has_pieces
 from ...functions.twins.sets import PlainBox
 from ...solving.driver import solve_in_batch
 from ...solving.result import Result
@@ -22,7 +21,6 @@ from .default_solver import is_default_solver
 TOL = 1e-9
 MAX_ITER = 30_000  # For a twin that has no solution, where a proof is not promised.
 MOST_STEPS_TO_SOLVE = 200_000  # A tenth of the solver's own limit, and thousands of times what most instances take.
-KNOWN_FAILURE = "With a coupled function or set it has only Halpern steps, which can need more."
 TINY = 1e-300  # In place of a divisor of 0.
 FAR = 1e6  # Along a ray, where its direction outweighs its start.
 
@@ -50,21 +48,12 @@ ENDS_OPTIMAL = Inequality(
 )
 
 
-def _examine_solves(trial: Trial) -> Evidence:
-    """Its one known way to fail is shown in the verdict, with its count. Any other refutes."""
-    if _result(trial).status == "iteration_limit" and not has_pieces(trial.problem):
-        # With no margin, it is the instance that the report shows.
-        return Evidence([Observation(ENDS_OPTIMAL, 0, 1.0, 1.0, 0.0)], condition=KNOWN_FAILURE)
-    return observe_all(trial, [ENDS_OPTIMAL])
-
-
 SOLVES = Claim(
     "solves",
     f"The default solver reaches a saddle point within {MOST_STEPS_TO_SOLVE:,} steps",
     "the planted optimum",
     (ENDS_OPTIMAL,),
     is_default_solver,
-    _examine_solves,
 )
 
 
