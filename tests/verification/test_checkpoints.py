@@ -7,6 +7,7 @@ import shutil
 import subprocess
 import sys
 import textwrap
+from dataclasses import replace
 from importlib import metadata
 
 import cloudpickle
@@ -17,7 +18,7 @@ from support import ROOT
 
 import pdpalm_verify as pv
 from pdpalm_verify.paper.audit import SUBJECTS
-from pdpalm_verify.verification.campaigns import campaign, fingerprints, libraries, survey
+from pdpalm_verify.verification.campaigns import campaign, fingerprints, survey
 from pdpalm_verify.verification.campaigns.fingerprints import Unsure, Walk, fingerprint
 from pdpalm_verify.verification.campaigns.packing import packed
 from pdpalm_verify.verification.subjects.subject import Subject
@@ -95,15 +96,14 @@ def test_an_edit_anywhere_changes_the_fingerprint_and_nothing_else_does(place):
 @pytest.mark.parametrize(
     "source",
     [
-        "class M(Base):\n def factor(self): return float(open('factor.txt').read())",
-        "class M(Base):\n def factor(self): return float(next(open('a'))) + self.options.get('w')",
-        "class M(Base):\n def factor(self): return np.loadtxt('factor.txt')",
-        "from numpy import loadtxt as get\nclass M(Base):\n def factor(self): return get('factor.txt')",
         "class M(Base):\n def factor(self): return globals()['C']",
-        "class M(Base):\n def factor(self): return eval('C')",
+        "import sys\nclass M(Base):\n def factor(self): return sys.modules[__name__].C",
+        "from importlib import import_module as get\nclass M(Base):\n def factor(self): return get('helper').C",
+        "import os\nclass M(Base):\n def factor(self): return os.environ['A']",
         "import os\nclass M(Base):\n def factor(self): return os.environ['A' + self.name]",
         "class M(Base):\n values = (v for v in [2.0])",
         "class M(Base):\n g = np.frompyfunc(lambda v: 2.0, 1, 1)",
+        "class M(Base):\n def factor(self):\n  import sklearn",
     ],
 )
 def test_what_cannot_be_identified_is_never_stored(source, tmp_path):
@@ -111,6 +111,44 @@ def test_what_cannot_be_identified_is_never_stored(source, tmp_path):
         unsure = campaign.Campaign(Subject.of(cell(source)), survey.shards(0, 5), tmp_path)
     unsure.keep(unsure.shards[0], {})
     assert list(tmp_path.iterdir()) == []
+
+
+READERS = {
+    "open": "class M(Base):\n def factor(self):\n  with open('factor.txt') as file: return float(file.read())",
+    "NumPy": "class M(Base):\n def factor(self): return np.loadtxt('factor.txt')",
+    "alias": "from numpy import loadtxt as get\nclass M(Base):\n def factor(self): return get('factor.txt')",
+    "made-up name": "class M(Base):\n def factor(self): return getattr(np, 'load' + 'txt')('factor.txt')",
+    "obscure": "class M(Base):\n def factor(self): return np.fromregex('factor.txt', '(.+)', [('v', float)])[0][0]",
+    "eval": "C = EDIT\nclass M(Base):\n def factor(self): return eval('C')",
+    "thread": "from concurrent.futures import ThreadPoolExecutor as Pool\nclass M(Base):\n def factor(self):\n"
+    "  with Pool(1) as pool: return pool.submit(np.loadtxt, 'factor.txt').result()",
+    "once": "import functools\ng = functools.cache(lambda: np.loadtxt('factor.txt'))\n"
+    "class M(Base):\n def factor(self): return g()",
+}
+
+
+@pytest.mark.parametrize(("reader", "jobs"), [*((reader, 1) for reader in READERS), ("NumPy", 2)])
+def test_code_that_takes_input_as_it_runs_is_never_stored(reader, jobs, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    verdicts = []
+    for value in ("2.0", "0.1"):
+        (tmp_path / "factor.txt").write_text(value)
+        with pytest.warns(UserWarning, match="cannot be resumed"):
+            verdicts.append(pv.verify(cell(READERS[reader], value), 5, jobs=jobs, checkpoint="shards").holds)
+    assert verdicts == [True, False]
+    assert list(tmp_path.glob("shards/*")) == []
+
+
+def test_shards_are_stored_until_the_first_input(tmp_path):
+    (data := tmp_path / "factor.txt").write_text("2.0")
+    source = f"class M(Base):\n def factor(self): return float(np.loadtxt({str(data)!r}))"
+    method = cell(source)
+    kept = campaign.Campaign(Subject.of(method), survey.shards(0, 200), tmp_path / "shards")
+    kept.keep(kept.shards[0], {})
+    method().factor()
+    with pytest.warns(UserWarning, match="factor.txt"):
+        kept.keep(kept.shards[1], {})
+    assert kept.stored() == kept.shards[:1]
 
 
 def test_code_run_in_a_bare_or_a_borrowed_namespace_counts():
@@ -121,11 +159,21 @@ def test_code_run_in_a_bare_or_a_borrowed_namespace_counts():
         assert digest(scopes[0]["M"]) != digest(scopes[1]["M"])
 
 
-def test_a_variable_of_the_environment_counts_and_a_log_does_not(monkeypatch):
-    method = cell("import os\nclass M(Base):\n def factor(self): open(os.environ['PDPALM_LOG'], 'a').write('.')")
-    before = digest(method)
-    monkeypatch.setenv("PDPALM_LOG", "log.txt")
-    assert digest(method) != before
+@pytest.mark.filterwarnings("error:the verification of", "default:a doubt")
+@pytest.mark.parametrize(
+    "act",
+    [
+        "with open('log.txt', 'a') as log: log.write('.')",
+        "import warnings; warnings.warn('a doubt')",
+        "import scipy.ndimage, scipy.optimize; scipy.optimize.brentq(np.sin, -1, 2)",
+        "import cvxpy; cvxpy.Problem(cvxpy.Minimize(cvxpy.norm(cvxpy.Variable(2)))).solve()",
+        "import pdpalm_verify as pv; pv.solve(pv.lasso(np.eye(2), np.ones(2), 0.1))",
+    ],
+)
+def test_a_log_a_warning_an_import_and_a_solver_are_no_input(act, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    assert pv.verify(cell(f"class M(Base):\n def factor(self):\n  {act}\n  return 2"), 1, checkpoint="shards").holds
+    assert len(list(tmp_path.glob("shards/*"))) == 1
 
 
 def test_a_cache_cannot_carry_an_old_value_into_a_new_checkpoint():
@@ -200,7 +248,7 @@ def test_workers_that_import_an_edited_file_are_not_believed(install, tmp_path):
 def test_shards_from_workers_with_other_libraries_are_used_but_not_stored(tmp_path):
     kept = campaign.Campaign(Subject.of(MyMethod()), survey.shards(0, 5), tmp_path)
     with pytest.warns(UserWarning, match="other versions"):
-        kept.receive(kept.shards[0], campaign.Answer({}, kept.fingerprint._replace(libraries="other")))
+        kept.receive(kept.shards[0], campaign.Answer({}, replace(kept.fingerprint, libraries="other")))
     assert (kept.pending(), kept.stored()) == ([], [])
 
 
@@ -230,11 +278,17 @@ def test_this_package_and_the_libraries_count(monkeypatch, owner, name, value):
     assert fingerprint(subject) != before
 
 
-def test_a_library_that_only_the_method_imports_counts():
-    walk = Walk()
-    walk.digest(cell("class M(Base):\n def factor(self):\n  import jinja2"))
-    assert f"('jinja2', '{metadata.version('jinja2')}')" in "".join(libraries.versions(walk.packages)).lower()
-    assert "markupsafe" in "".join(libraries.versions(walk.packages)).lower()
+def test_a_library_that_only_the_method_imports_counts(install, tmp_path, monkeypatch):
+    """So do the versions of those that it may use."""
+    install("site-packages/users_library.py", "C = 2.0")
+    install("site-packages/another-1.dist-info/METADATA", "Name: another\nVersion: 1")
+    monkeypatch.syspath_prepend(tmp_path / "site-packages")
+    subject = Subject.of(cell("class M(Base):\n def factor(self):\n  import users_library"))
+    first = fingerprint(subject)
+    install("site-packages/users_library.py", "C = 0.1")
+    edited = fingerprint(subject)
+    install("site-packages/another-1.dist-info/METADATA", "Name: another\nVersion: 2")
+    assert first.libraries != edited.libraries != fingerprint(subject).libraries
 
 
 def test_unchanged_code_resumes_in_a_new_process(tmp_path):

@@ -19,6 +19,7 @@ from .fingerprints import Fingerprint, Unsure, fingerprint
 from .packing import packed
 from .records import Record
 from .survey import Shard, survey_shard
+from .watching import start_watching
 from .workers import LocalProcesses, WorkersLost, dask_cluster, outcomes
 
 FORMAT, VERSION = "pdpalm-shard", 3  # A shard serves only the code that made it, so none is ever migrated.
@@ -43,6 +44,7 @@ class Answer(NamedTuple):
     record: Record
     fingerprint: Fingerprint | None
     error: str = ""
+    outside_input: str | None = None
 
 
 @functools.lru_cache(32)
@@ -54,10 +56,13 @@ def _fingerprint_on_arrival(pickled: bytes, round_id: str) -> Fingerprint | None
         return None
 
 
-def _work(pickled: bytes, round_id: str, shard: Shard) -> Answer:
+def _work(pickled: bytes, round_id: str, is_stored: bool, shard: Shard) -> Answer:
+    if is_stored:
+        start_watching()
     found = _fingerprint_on_arrival(pickled, round_id)
     try:
-        return Answer(survey_shard(cloudpickle.loads(pickled), shard), found)
+        record = survey_shard(cloudpickle.loads(pickled), shard)
+        return Answer(record, found, outside_input=found.outside_input() if found else None)
     except MethodError as error:  # An answer, not a lost shard.
         return Answer(Record(tags={}, shapes={}, claims={}), found, str(error))
 
@@ -71,6 +76,7 @@ class Campaign:
         self.stays_here = False  # The workers turned out to run other code.
         self._stem = None
         if folder and self.fingerprint:
+            start_watching()
             self._stem = folder / f"{slug(subject.name)}-{self.fingerprint}"
             for shard in shards:
                 with contextlib.suppress(OSError, ValueError, KeyError):
@@ -84,6 +90,10 @@ class Campaign:
             if self._folder:
                 self._warn(f"cannot be resumed, since a change in it could go unseen: {reason}")
             return None
+
+    @property
+    def is_stored(self) -> bool:
+        return self._stem is not None
 
     def _warn(self, text: str) -> None:
         warnings.warn(f"the verification of {self.subject.name} {text}", stacklevel=1)
@@ -104,9 +114,13 @@ class Campaign:
             with contextlib.suppress(OSError):
                 self._stem.parent.rmdir()
 
-    def keep(self, shard: Shard, record: Record) -> None:
+    def keep(self, shard: Shard, record: Record, outside_input: str | None = None) -> None:
         self.records[shard] = record
-        if self._stem:
+        if not (self._stem and self.fingerprint):
+            return
+        if act := outside_input or self.fingerprint.outside_input():
+            self._warn(f"cannot be resumed, since a change in what it takes in as it runs could go unseen: {act}")
+        else:
             write_json(self._path(shard), {"format": FORMAT, "version": VERSION, "record": record})
 
     def receive(self, shard: Shard, answer: Answer) -> None:
@@ -118,7 +132,7 @@ class Campaign:
         elif answer.error:
             raise MethodError(answer.error)
         elif here == there or not self._stem:
-            self.keep(shard, answer.record)
+            self.keep(shard, answer.record, answer.outside_input)
         else:
             self.records[shard] = answer.record
             self._warn("cannot be resumed, since the workers may have other versions of libraries")
@@ -167,7 +181,7 @@ def _run_round(
     for campaign in campaigns:
         if campaign.pending() and not campaign.stays_here:
             _ = campaign.fingerprint  # Of the state that is sent, before a thread can change it.
-            work = functools.partial(_work, packed(campaign.subject), round_id)
+            work = functools.partial(_work, packed(campaign.subject), round_id, campaign.is_stored)
             tasks |= {(campaign, shard): functools.partial(work, shard) for shard in campaign.pending()}
     with contextlib.closing(outcomes(executor, tasks)) as finished:
         for (campaign, shard), outcome in finished:

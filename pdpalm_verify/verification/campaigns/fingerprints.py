@@ -1,23 +1,24 @@
 """Identifies all that a shard's record depends on, so that no record stands in for other code.
 
-The walk follows the objects in memory. Files would not do: a notebook has none, and one may have been edited since
-it was imported. What cannot be identified for sure raises `Unsure`.
+The fingerprint is a hash of all that the subject can reach in memory. Files would not do: a notebook has none, and one
+may have been edited since it was imported. What the code fetches from outside as it runs is left to `watching.py`.
 """
 
 import builtins
-import collections
 import contextlib
 import copyreg
+import dis
 import functools
 import hashlib
-import importlib
 import importlib.util
-import os
 import re
 import sys
+import time
 import types
 import typing
-from typing import Any, NamedTuple
+from collections.abc import Hashable, Iterable, Iterator
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 import scipy.special
@@ -25,23 +26,28 @@ from hypothesis.strategies import SearchStrategy
 
 from pdpalm_kernels.runtime.internals import DISPATCHER
 
+from ...support.code_objects import cells_of, with_nested
 from ..subjects.subject import Subject
-from .bytecode import READERS, Import, needs_of
-from .libraries import OURS, is_library, package_of, sources_digest, versions
+from .libraries import ALWAYS_THERE, OURS, has_compiled_code, is_library, package_of, sources_digest, versions
 from .survey import survey_shard
+from .watching import RUN_ELSEWHERE, input_since, key_of
 
-ATOMS = (type(None), type(...), type(NotImplemented), bool, float, complex, str, range, typing.TypeVar)
-SLOTS = (types.MemberDescriptorType, types.GetSetDescriptorType)
+ATOMS = (type(None), type(...), type(NotImplemented), bool, int, float, complex, str, range, typing.TypeVar)
+VALUES = (types.CodeType, types.MethodType, frozenset, np.dtype)  # Pickling may copy them, to no effect.
 MEMOIZED = type(functools.cache(print))
+GLOBAL_LOADS = ("LOAD_GLOBAL", "LOAD_NAME", "LOAD_FROM_DICT_OR_GLOBALS")
+# Python's ways to its own state, which leave neither a reference to follow nor an event to watch.
+INTERPRETER_STATE = {
+    *("globals", "__globals__", "f_globals", "__subclasses__", "modules", "import_module", "__import__"),
+    *("environ", "getenv", "argv", "stdin"),
+}
 # What Python notes on a class or a module: derived from the rest, or different after pickling or moving a file.
-BOOKKEEPING = frozenset(
-    {
-        *("__dict__", "__weakref__", "__doc__", "__module__", "__annotations__", "__slots__", "__slotnames__"),
-        *("__firstlineno__", "__static_attributes__", "__dataclass_fields__", "__dataclass_params__"),
-        *("_abc_impl", "__abstractmethods__", "__builtins__", "__cached__", "__file__", "__loader__", "__name__"),
-        *("__package__", "__path__", "__spec__", "__warningregistry__"),
-    }
-)
+BOOKKEEPING = {
+    *("__dict__", "__weakref__", "__doc__", "__module__", "__annotations__", "__slots__", "__slotnames__"),
+    *("__firstlineno__", "__static_attributes__", "__dataclass_fields__", "__dataclass_params__"),
+    *("_abc_impl", "__abstractmethods__", "__builtins__", "__cached__", "__file__", "__loader__", "__name__"),
+    *("__package__", "__path__", "__spec__", "__warningregistry__"),
+}
 # What a Hypothesis strategy works out about itself as it is used.
 STRATEGY_CACHES = re.compile(
     "cached_|validate_called|_unwrapped|__(label|wrapped_strategy|representation|element_strategies)|branch"
@@ -52,74 +58,50 @@ class Unsure(Exception):
     """The code depends on something that cannot be identified. The message says what."""
 
 
-class Fingerprint(NamedTuple):
+@dataclass(frozen=True)
+class Fingerprint:
     code: str  # The subject's, and this package's.
     libraries: str
+    watched: frozenset[Hashable] = field(compare=False)  # The user's functions, and the libraries that only they use.
+    taken: float = field(default_factory=time.monotonic, compare=False)
 
     def __str__(self) -> str:
         return hashlib.sha256(f"{self.code} {self.libraries}".encode()).hexdigest()[:16]
+
+    def outside_input(self) -> str | None:
+        """Any since the fingerprint was taken counts for all later shards, because the code may have kept it."""
+        return input_since(self.taken, self.watched)
 
 
 class Walk:
     """Hashes all that can be reached from an object. A library's classes and functions enter by name."""
 
     def __init__(self) -> None:
-        self.packages: set[str] = set()  # The libraries that were met.
-        self.modules: set[str] = set()  # And the user's modules.
-        self._digest = hashlib.sha256()
+        self.modules: set[str] = set()  # All that were met.
+        self.functions: set[Hashable] = set()
         self._numbers: dict[int, int] = {}
-        self._met: list[Any] = []  # Kept alive, so that no id is used twice.
-        self._waiting: collections.deque[Any] = collections.deque()
+        self._met: list[Any] = []
 
     def digest(self, root: Any) -> str:
-        self._write(root)
-        while self._waiting:
-            self._write(self._parts(self._waiting.popleft()))
-        return self._digest.hexdigest()
+        digest = hashlib.sha256(ascii(self._written(root)).encode())
+        for thing in self._met:  # It grows on the way.
+            digest.update(ascii(self._written(self._parts(thing))).encode())
+        return digest.hexdigest()
 
-    def _token(self, kind: str, content: bytes) -> None:
-        self._digest.update(f"{kind} {len(content)} ".encode() + content)
-
-    def _write(self, thing: Any) -> None:
+    def _written(self, thing: Any) -> Any:
         """A value is written out. Anything else gets a number, and is described once, in its turn."""
-        kind = type(thing)
-        if kind in ATOMS:
-            self._token(kind.__name__, ascii(thing).encode())
-        elif kind is int:
-            self._token("int", hex(thing).encode())
-        elif kind is bytes:
-            self._token("bytes", thing)
-        elif kind is tuple:
-            self._token("tuple", hex(len(thing)).encode())
-            for item in thing:
-                self._write(item)
-        elif (value := self._value(thing)) is not None:
-            self._token("value", b"")
-            self._write(value)
-        else:
-            if id(thing) not in self._numbers:
-                self._numbers[id(thing)] = len(self._met)
-                self._met.append(thing)
-                self._waiting.append(thing)
-            self._token("object", hex(self._numbers[id(thing)]).encode())
-
-    def _value(self, thing: Any) -> tuple[Any, ...] | None:
-        """For things whose identity does not matter, and which pickling may copy."""
-        if isinstance(thing, types.CodeType):
-            signature = thing.co_argcount, thing.co_posonlyargcount, thing.co_kwonlyargcount, thing.co_flags
-            names = thing.co_name, thing.co_names, thing.co_varnames, thing.co_freevars, thing.co_cellvars
-            return "code", thing.co_code, thing.co_consts, thing.co_exceptiontable, repr((signature, names))
-        if type(thing) is frozenset:
-            return "frozenset", self._unordered(thing)
-        if isinstance(thing, np.dtype):
-            return "dtype", repr(thing)
-        if isinstance(thing, types.MethodType):
-            return "method", thing.__func__, thing.__self__
-        return None
-
-    def _unordered(self, items: Any) -> tuple[Any, ...]:
-        """A set's own order differs between processes."""
-        return tuple(sorted(items, key=lambda item: type(self)().digest(item)))
+        if type(thing) in ATOMS:
+            return thing
+        if type(thing) is bytes:
+            return hashlib.sha256(thing).digest()
+        if type(thing) is tuple:
+            return tuple(map(self._written, thing))
+        if isinstance(thing, VALUES):
+            return {"value": self._written(self._parts(thing))}
+        if id(thing) not in self._numbers:
+            self._numbers[id(thing)] = len(self._met)
+            self._met.append(thing)
+        return {"object": self._numbers[id(thing)]}
 
     def _parts(self, thing: Any) -> tuple[Any, ...]:
         if name := self._library_name(thing):
@@ -128,31 +110,43 @@ class Walk:
             return "list", *thing
         if type(thing) in (dict, types.MappingProxyType):
             return "dict", *thing.items()
-        if type(thing) is set:
-            return "set", self._unordered(thing)
-        if isinstance(thing, types.FunctionType):
-            return self._function(thing)
-        if isinstance(thing, type):
-            self.modules.add(thing.__module__)
-            return "class", thing.__name__, type(thing), thing.__bases__, _members(thing)
-        if isinstance(thing, types.ModuleType):
-            return self._module(thing)
-        if isinstance(thing, staticmethod | classmethod):
-            return type(thing), thing.__func__
-        if isinstance(thing, property):
-            return type(thing), thing.fget, thing.fset, thing.fdel, getattr(thing, "__dict__", None)
-        if isinstance(thing, functools.cached_property):
-            return type(thing), thing.func
-        if isinstance(thing, SLOTS):
-            return "slot", thing.__name__
-        if isinstance(thing, MEMOIZED):
-            return self._memoized(thing)
+        if type(thing) in (set, frozenset):  # Its own order differs between processes.
+            return type(thing), *sorted(thing, key=lambda item: type(self)().digest(item))
+        match thing:
+            case types.FunctionType():
+                defaults = thing.__defaults__, *sorted((thing.__kwdefaults__ or {}).items())
+                return thing.__name__, defaults, tuple(cells_of(thing).items()), _members(thing), self._body(thing)
+            case types.CodeType():
+                signature = thing.co_argcount, thing.co_posonlyargcount, thing.co_kwonlyargcount, thing.co_flags
+                names = thing.co_name, thing.co_names, thing.co_varnames, thing.co_freevars, thing.co_cellvars
+                return thing.co_code, thing.co_consts, thing.co_exceptiontable, repr((signature, names))
+            case type():
+                return "class", thing.__name__, type(thing), thing.__bases__, _members(thing)
+            case types.ModuleType():
+                return "module", *(item for item in _members(thing) if self._counts(thing.__name__, *item))
+            case types.MethodType():
+                return "method", thing.__func__, thing.__self__
+            case staticmethod() | classmethod():
+                return type(thing), thing.__func__
+            case property():
+                return type(thing), thing.fget, thing.fset, thing.fdel, getattr(thing, "__dict__", None)
+            case functools.cached_property():
+                return type(thing), thing.func
+            case types.MemberDescriptorType() | types.GetSetDescriptorType():
+                return "slot", thing.__name__
+            case np.dtype():
+                return "dtype", repr(thing)
+            case SearchStrategy():
+                return type(thing), *(item for item in _members(thing) if not STRATEGY_CACHES.search(item[0]))
         return self._instance(thing)
 
     def _stops_at(self, module: object) -> bool:
-        if library := is_library(module):
-            self.packages.add(package_of(str(module)))
-        return library
+        self.modules.add(str(module))
+        return is_library(module)
+
+    def _counts(self, module: object, name: str, value: Any) -> bool:
+        """Whether this global of the module does."""
+        return name not in BOOKKEEPING
 
     def _library_name(self, thing: Any) -> str | None:
         """Its name, if a library offers this very object under it."""
@@ -161,8 +155,6 @@ class Walk:
         if isinstance(thing, np.ufunc):
             offered = thing in (getattr(home, thing.__name__, None) for home in (np, scipy.special))
             return thing.__name__ if offered else None
-        if not callable(thing):
-            return None
         module, name = getattr(thing, "__module__", None), getattr(thing, "__qualname__", None)
         if not (isinstance(name, str) and self._stops_at(module)):
             return None
@@ -171,79 +163,52 @@ class Walk:
             found = getattr(found, part, None)
         if found is not thing and not _is_compiled_type(thing):
             return None
-        # `open` and `getenv` are judged where they are called. The others may be called under any name.
-        if name in READERS - {"open", "getenv"}:
-            self._meet_reader(f"{module}.{name}")
+        self._require_no_lookup([name])
         return f"{module}.{name}"
 
-    def _meet_reader(self, name: str) -> None:
-        raise Unsure(f"it uses {name}")
-
-    def _function(self, function: types.FunctionType) -> tuple[Any, ...]:
-        cells: list[tuple[Any, ...]] = []
-        for cell in function.__closure__ or ():
-            try:
-                cells.append((cell.cell_contents,))
-            except ValueError:  # Not assigned yet.
-                cells.append(())
-        defaults = function.__defaults__, tuple(sorted((function.__kwdefaults__ or {}).items()))
-        own = "function", function.__name__, defaults, tuple(cells), _members(function)
+    def _body(self, function: types.FunctionType) -> tuple[Any, ...]:
+        """Its code, the globals that it names, and what it imports."""
         code, home = function.__code__, function.__globals__.get("__name__")
         # Code made by `exec` may have borrowed a library's namespace.
-        if (_is_ours(home) or code.co_filename != "<string>") and home != "builtins" and self._stops_at(home):
-            return *own, self._library_code(code)
+        if code.co_filename != "<string>" and home != "builtins" and self._stops_at(home):
+            return code.co_qualname, code.co_firstlineno  # Not the bytecode, which pytest rewrites in Hypothesis.
         self.modules.add(str(home))
-        scope = collections.ChainMap(function.__globals__, vars(builtins))
-        names = dict.fromkeys(needs_of(code).names)
-        used = tuple((name, scope[name]) for name in names if name in scope and self._follows(home, name, scope[name]))
-        return *own, code, used, self._surroundings(function)
+        scope = vars(builtins) | function.__globals__
+        names = dict.fromkeys(step.argval for step in _instructions(code) if step.opname in GLOBAL_LOADS)
+        used = [(name, scope[name]) for name in names if name in scope and self._counts(home, name, scope[name])]
+        return code, *used, *self._surroundings(function)
 
-    def _library_code(self, code: types.CodeType) -> object:
-        return code
-
-    def _follows(self, module: object, name: str, value: Any) -> bool:
-        """Whether this global of the module counts."""
-        return name not in BOOKKEEPING
-
-    def _surroundings(self, function: types.FunctionType) -> tuple[Any, ...]:
-        needs = needs_of(function.__code__)
-        if needs.readers:
-            raise Unsure(f"{function.__qualname__} uses {needs.readers[0]}")
-        package = function.__globals__.get("__package__")
-        imported = tuple(self._imported(statement, package) for statement in needs.imports)
-        return imported, tuple(os.environ.get(name) for name in needs.variables)
-
-    def _imported(self, statement: Import, package: str | None) -> tuple[Any, ...]:
+    def _surroundings(self, function: types.FunctionType) -> Iterator[Any]:
         """The user's modules are imported now, so that the code that is hashed is the code that will run."""
-        name = importlib.util.resolve_name(statement.module, package)
-        if self._stops_at(name):
-            return (name,)
-        try:
-            module = __import__(name, fromlist=statement.names)
-        except ModuleNotFoundError as error:
-            return "missing", error.name
-        if not statement.names:
-            return (module,)
-        return tuple(getattr(module, item, None) for item in statement.names)
+        for part in with_nested(function.__code__):
+            self.functions.add(key_of(part))
+            self._require_no_lookup(part.co_names)
+        steps = _instructions(function.__code__)
+        for level, items, statement in zip(steps, steps[1:], steps[2:], strict=False):
+            if statement.opname != "IMPORT_NAME":
+                continue
+            package = function.__globals__.get("__package__")
+            name = importlib.util.resolve_name("." * level.argval + statement.argval, package)
+            if not self._stops_at(name):
+                with contextlib.suppress(ModuleNotFoundError):
+                    module = __import__(name, fromlist=items.argval)
+                    yield tuple(getattr(module, item, None) for item in items.argval) if items.argval else module
 
-    def _module(self, module: types.ModuleType) -> tuple[Any, ...]:
-        self.modules.add(module.__name__)
-        return "module", *(item for item in _members(module) if self._follows(module.__name__, *item))
-
-    def _memoized(self, function: Any) -> tuple[Any, ...]:
-        function.cache_clear()  # It may remember what the code returned before an edit.
-        return "memoized", function.__wrapped__
+    def _require_no_lookup(self, names: Iterable[str]) -> None:
+        if found := INTERPRETER_STATE.intersection(names):
+            raise Unsure(f"it uses {min(found)}")
 
     def _instance(self, thing: Any) -> tuple[Any, ...]:
         kind = type(thing)
-        if isinstance(thing, SearchStrategy):
-            return kind, *(item for item in _members(thing) if not STRATEGY_CACHES.search(item[0]))
+        if isinstance(thing, MEMOIZED):
+            thing.cache_clear()  # It may remember what the code returned before an edit.
+            return "memoized", thing.__wrapped__
         if isinstance(thing, DISPATCHER):
             if thing.signatures or thing.stats.cache_path:
                 raise Unsure(f"Numba may hold {thing.py_func.__name__} compiled with earlier values of its globals")
             return "Numba", thing.py_func, repr(sorted(thing.targetoptions.items())), repr(thing.locals)
         if kind is np.ndarray and not thing.dtype.hasobject:
-            return "array", thing.dtype, thing.shape, hashlib.sha256(thing.tobytes()).digest()
+            return "array", thing.dtype, thing.shape, thing.tobytes()
         try:
             reduced = copyreg.dispatch_table.get(kind, lambda item: item.__reduce_ex__(4))(thing)
         except Exception as error:
@@ -265,37 +230,36 @@ class PackageWalk(Walk):
     """
 
     def _stops_at(self, module: object) -> bool:
-        return not _is_ours(module) and super()._stops_at(module)
+        return package_of(module) not in OURS and is_library(module)
 
-    def _meet_reader(self, name: str) -> None:
-        """No shard reaches this package's readers of files."""
-
-    def _library_code(self, code: types.CodeType) -> object:
-        """Not the bytecode: pytest rewrites that of Hypothesis, but not in the workers."""
-        return code.co_qualname
-
-    def _follows(self, module: object, name: str, value: Any) -> bool:
-        if not _is_ours(module):
-            return super()._follows(module, name, value)
+    def _counts(self, module: object, name: str, value: Any) -> bool:
+        if package_of(module) not in OURS:
+            return super()._counts(module, name, value)
         if isinstance(value, types.ModuleType):  # A package gains its submodules as they are imported.
             return not value.__name__.startswith(f"{module}.")
         return callable(value) or name.isupper()
 
-    def _surroundings(self, function: types.FunctionType) -> tuple[Any, ...]:
-        return () if _is_ours(function.__globals__.get("__name__")) else super()._surroundings(function)
+    def _surroundings(self, function: types.FunctionType) -> Iterator[Any]:
+        if package_of(function.__globals__.get("__name__")) not in OURS:
+            yield from super()._surroundings(function)
 
-    def _memoized(self, function: Any) -> tuple[Any, ...]:
-        return "memoized", function.__wrapped__
+    def _require_no_lookup(self, names: Iterable[str]) -> None:
+        """No shard reaches this package's own."""
 
     def _instance(self, thing: Any) -> tuple[Any, ...]:
+        if isinstance(thing, MEMOIZED):
+            return "memoized", thing.__wrapped__
         if package_of(type(thing).__module__) not in ("numba", "llvmlite", "pathlib"):  # Serial numbers and places.
             with contextlib.suppress(Unsure):
                 return super()._instance(thing)
         return (type(thing).__name__,)
 
 
-def _is_ours(module: object) -> bool:
-    return isinstance(module, str) and package_of(module) in OURS
+@functools.cache
+def _instructions(code: types.CodeType) -> list[dis.Instruction]:
+    """Those that name a global or make up an import, with the functions and classes defined inside it."""
+    wanted = (*GLOBAL_LOADS, "LOAD_CONST", "LOAD_SMALL_INT", "IMPORT_NAME")
+    return [step for part in with_nested(code) for step in dis.get_instructions(part) if step.opname in wanted]
 
 
 def _is_compiled_type(thing: Any) -> bool:
@@ -321,11 +285,17 @@ def users_modules(subject: Subject) -> list[types.ModuleType]:
 
 
 def fingerprint(subject: Subject) -> Fingerprint:
-    walk, public = Walk(), [importlib.import_module(name) for name in ("pdpalm_verify", "pdpalm_verify.functions")]
+    walk, ours = Walk(), PackageWalk()
+    public = [importlib.import_module(name) for name in ("pdpalm_verify", "pdpalm_verify.functions")]
     try:
-        digests = walk.digest(subject), PackageWalk().digest((survey_shard, *public)), *map(sources_digest, OURS)
-        return Fingerprint(" ".join(digests), Walk().digest(tuple(versions(walk.packages))))
+        digests = walk.digest(subject), ours.digest((survey_shard, *public)), *map(sources_digest, OURS)
     except Unsure:
         raise
     except (Exception, SystemExit) as error:  # Imports and `__reduce__` run the user's code.
         raise Unsure(f"reading its code raised {type(error).__name__}: {error}") from error
+    libraries = set(map(package_of, filter(is_library, walk.modules)))
+    others = libraries - ALWAYS_THERE
+    if unseen := (libraries & RUN_ELSEWHERE) | set(filter(has_compiled_code, others)):
+        raise Unsure(f"it uses {min(unseen)}, whose input cannot be watched")
+    watched = frozenset(walk.functions | ours.functions | others)
+    return Fingerprint(" ".join(digests), Walk().digest(versions(others)), watched)

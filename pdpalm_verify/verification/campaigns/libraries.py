@@ -1,97 +1,70 @@
-"""Tells released libraries, which their files and versions identify, from code that a user may be editing."""
+"""Tells libraries, which their files and versions identify, from code that a user may be editing."""
 
 import functools
 import hashlib
 import importlib.util
-import re
 import sys
 import sysconfig
-from collections.abc import Iterable
+from collections.abc import Collection
 from importlib import metadata
+from importlib.machinery import EXTENSION_SUFFIXES
 from pathlib import Path
 
 OURS = ("pdpalm_verify", "pdpalm_kernels")
 # Every shard runs on these, whatever the method imports.
 FOUNDATIONS = ("numba", "llvmlite", "numpy", "scipy", "hypothesis", "cvxpy", "clarabel")
-
-_providers = functools.cache(metadata.packages_distributions)
-
-
-def package_of(module: str) -> str:
-    return module.partition(".")[0]
+ALWAYS_THERE = frozenset({*OURS, *FOUNDATIONS, *sys.stdlib_module_names})
 
 
-def _location(package: str) -> str | None:
-    """Its file, "built-in" or "frozen". Nothing is imported."""
+def package_of(module: object) -> str:
+    return str(module).partition(".")[0]
+
+
+def _location(package: str) -> str:
+    """Its file or folder, "built-in" or "frozen". Empty if there is none. Nothing is imported."""
     try:
         spec = importlib.util.find_spec(package)
     except (ImportError, ValueError):
-        return None
-    if spec is None:
-        return None
-    return spec.origin or next(iter(spec.submodule_search_locations or ()), None)
+        return ""
+    return (spec.origin or next(iter(spec.submodule_search_locations or ()), "")) if spec else ""
 
 
 def is_library(module: object) -> bool:
-    """Whether this names a module of ours, of Python or of an installed release.
-
-    A package installed from a folder or a repository is not one: it changes without changing its version.
-    """
-    if not isinstance(module, str):
-        return False
+    """Whether this names a module of ours, of Python or of an installed package."""
     package = package_of(module)
-    if package in (*OURS, *FOUNDATIONS):
-        return True
-    return package != "__main__" and _is_released(package, _location(package))
+    return package in (*OURS, *FOUNDATIONS) or (package != "__main__" and _is_installed(_location(package)))
 
 
 @functools.cache
-def _is_released(package: str, location: str | None) -> bool:
-    if location is None:
-        return False
-    if location in ("built-in", "frozen"):
-        return True
+def _is_installed(location: str) -> bool:
+    if location in ("", "built-in", "frozen"):
+        return bool(location)
     path = Path(location).resolve()
-    if package in sys.stdlib_module_names:
-        return any(path.is_relative_to(home) for home in (Path(sys.base_prefix).resolve(), _standard_library()))
-    if not {"site-packages", "dist-packages"} & set(path.parts):
-        return False
-    releases = [metadata.distribution(name) for name in _providers().get(package, ())]
-    return bool(releases) and not any(map(_is_from_source, releases))
+    homes = [Path(sysconfig.get_path("stdlib")), Path(sys.base_prefix, "DLLs")]
+    is_pythons = any(path.is_relative_to(home.resolve()) for home in homes)
+    return is_pythons or not {"site-packages", "dist-packages"}.isdisjoint(path.parts)
 
 
-def _is_from_source(release: metadata.Distribution) -> bool:
-    """Conda's releases also name the folder in which they were built."""
-    return bool(release.read_text("direct_url.json")) and (release.read_text("INSTALLER") or "").strip() != "conda"
+def _files(package: str) -> list[Path]:
+    """An editor's lock files start with a dot."""
+    path = Path(_location(package))
+    folder = path.parent if path.stem == "__init__" else path
+    return sorted(folder.rglob("[!.]*")) if folder.is_dir() else [path]
 
 
-def _standard_library() -> Path:
-    return Path(sysconfig.get_path("stdlib")).resolve()
+def has_compiled_code(package: str) -> bool:
+    return any(file.name.endswith(tuple(EXTENSION_SUFFIXES)) for file in _files(package))
 
 
 def sources_digest(package: str) -> str:
-    """A hash of the package's Python files, as they are on disk now. An editor's lock files start with a dot."""
-    path, digest = Path(_location(package) or ""), hashlib.sha256()
-    folder = path.parent if path.stem == "__init__" else path
-    for file in sorted(folder.rglob("[!.]*.py")) if folder.is_dir() else [path]:
-        digest.update(hashlib.sha256(file.read_bytes()).digest())
-    return digest.hexdigest()
+    """A hash of the package's Python files, as they are on disk now."""
+    return hashlib.sha256(b"\0".join(file.read_bytes() for file in _files(package) if file.suffix == ".py")).hexdigest()
 
 
-def versions(packages: Iterable[str]) -> list[str]:
-    """Of Python, of the foundations, and of these packages and all that they require."""
-    others = sorted(set(packages) - {*OURS, *FOUNDATIONS, *sys.stdlib_module_names})
-    found = {name: metadata.version(name) for name in FOUNDATIONS}
-    waiting = [name for package in others for name in _providers().get(package, ())]
-    while waiting:
-        name = waiting.pop()
-        if name in found:
-            continue
-        try:
-            found[name], requirements = metadata.version(name), metadata.requires(name) or []
-        except metadata.PackageNotFoundError:  # It is required on another platform.
-            continue
-        waiting += [re.split(r"[^\w.-]", line)[0] for line in requirements if "extra ==" not in line]
+def versions(others: Collection[str]) -> tuple[str, ...]:
+    """Of Python and the foundations. With other packages, also their files and every installed version."""
+    on_disk = {name: metadata.version(name) for name in FOUNDATIONS}
     # An upgrade leaves the old release running until the process ends.
-    running = {name: getattr(sys.modules.get(name), "__version__", found.get(name)) for name in FOUNDATIONS}
-    return [sys.version, repr(sorted(found.items())), repr(running), *map(sources_digest, others)]
+    running = [getattr(sys.modules.get(name), "__version__", on_disk[name]) for name in FOUNDATIONS]
+    installed = {f"{release.name} {release.version}" for release in metadata.distributions()} if others else set()
+    return sys.version, *on_disk.values(), *running, *sorted(installed), *map(sources_digest, sorted(others))

@@ -1,0 +1,53 @@
+"""Notes which code takes something in as it runs: from a file, another program, the network or `eval`.
+
+Python reports each such act as an audit event (PEP 578), whichever function or library it goes through.
+"""
+
+import functools
+import inspect
+import os
+import sys
+import time
+from collections.abc import Hashable, Iterable
+from types import CodeType
+from typing import Any
+
+from .libraries import package_of
+
+# Events that bring nothing in. Any other counts, so one that is missing here costs a checkpoint, and not a verdict.
+IN_MEMORY = ("builtins.id", "sys.", "object.", "function.", "code.", "array.", "time.", "import")
+# These read only code, to import it, to compile it or to quote it in a warning.
+LOADERS = {"importlib._bootstrap", "importlib._bootstrap_external", "linecache", "numba", "pdpalm_kernels"}
+# What these read is on no stack that leads back to the user's code.
+RUN_ELSEWHERE = {"threading", "concurrent", "multiprocessing", "asyncio"}
+
+_latest: dict[Hashable, tuple[float, str]] = {}  # For each function and each package: when it last did, and how.
+
+
+def key_of(code: CodeType) -> Hashable:
+    """The same for each copy of a function."""
+    return code.co_qualname, code.co_code, code.co_names
+
+
+def _note(event: str, arguments: tuple[Any, ...]) -> None:
+    if event.startswith(IN_MEMORY) or (event == "open" and arguments[2] & os.O_WRONLY):  # A log changes no result.
+        return
+    act = time.monotonic(), f"{event} {arguments[0]}" if arguments and isinstance(arguments[0], str) else event
+    frame = inspect.currentframe()
+    while frame and (frame := frame.f_back):
+        module = str(frame.f_globals.get("__name__"))
+        if module in LOADERS or package_of(module) in LOADERS:
+            return
+        _latest[key_of(frame.f_code)] = _latest[package_of(module)] = act
+
+
+@functools.cache
+def start_watching() -> None:
+    """Once, since Python cannot remove the hook."""
+    sys.addaudithook(_note)
+
+
+def input_since(moment: float, watched: Iterable[Hashable]) -> str | None:
+    """How one of these functions or packages has taken something in, if any has."""
+    acts = filter(None, map(_latest.get, watched))
+    return next((how for when, how in acts if when >= moment), None)
