@@ -13,13 +13,11 @@ from ..linalg.spectrum import EXACT, squared_norm
 from ..model.accepts import Accepts
 from ..model.problem import Problem
 from ..model.subproblems import Metric
-from ..support.choices import Draw
 from ..support.inputs import number, positive
 from .base import NamedMethod
 from .conditions import MARGIN, ConditionError, check_positive, natural_dual_step
 from .iteration import Iteration
 from .plain import block_prox
-from .samples import BETAS
 from .updates import block_parts, multiplier_step
 
 GOLDEN_RATIO = (1 + 5**0.5) / 2
@@ -107,9 +105,6 @@ class PLADMM(NamedMethod):
     @property
     def accepts(self) -> Accepts:
         return Accepts(blocks=2, rows=(1, 5), columns=(1, 4), sparse=True, smooth=True)
-
-    def parameters(self, problem: Problem, draw: Draw) -> dict[str, Any]:
-        return self._left_out(beta=self.beta or draw.one(BETAS))
 
 
 @dataclass(frozen=True, eq=False)

@@ -12,12 +12,10 @@ from pdpalm_kernels.steps.subproblems import slack_pressure
 from ..linalg.matrices import composed
 from ..model.problem import Problem, require_problem
 from ..model.subproblems import Metric
-from ..support.choices import Draw
 from .base import ProximalMethod
 from .conditions import block_metric, check_positive, natural_dual_step, tau_of
 from .iteration import Iteration
 from .plain import augmented_argmin, block_diagonal
-from .samples import BETAS, draw_proximal
 from .updates import joint_parts, multiplier_step
 
 LARGE_BETA = 10  # Times the natural dual step. A large β is what makes each costly subproblem worth its price.
@@ -84,9 +82,6 @@ class ALM(ProximalMethod):
             problem.matrix, self.beta, None, 0.0, lambda: LARGE_BETA * natural_dual_step(problem), team, self.check
         )
 
-    def parameters(self, problem: Problem, draw: Draw) -> dict[str, Any]:
-        return self._left_out(beta=self.beta or draw.one(BETAS))
-
 
 @dataclass
 class PlainLinearizedALM:
@@ -135,10 +130,3 @@ class LinearizedALM(ALM):
         return block_metric(
             problem.matrix, self.beta, self.tau, None, lambda: natural_dual_step(problem), team, self.check
         )
-
-    def parameters(self, problem: Problem, draw: Draw) -> dict[str, Any]:
-        if self.tau is not None:  # A β that is left out then follows from it.
-            return {}
-        beta = self.beta or draw.one(BETAS)
-        tau, _ = draw_proximal(draw, problem.matrix.toarray(), beta, kinds=("linearized",))
-        return self._left_out(beta=beta, tau=tau)

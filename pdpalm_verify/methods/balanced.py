@@ -10,13 +10,11 @@ from pdpalm_kernels.runtime.routines import Routine
 from ..linalg.matrices import Diagonal, Transposed
 from ..model.problem import Problem
 from ..model.subproblems import Metric
-from ..support.choices import Draw
 from ..support.inputs import number
 from .base import ProximalMethod
 from .conditions import check_positive, natural_dual_step
 from .iteration import Iteration
 from .plain import dual_step_in, whole_prox
-from .samples import BETAS, MODERATE
 from .updates import Part, dual_first_step, joint_parts, primal_first_step
 
 DELTA_SHARE = 1e-3  # δ over the mean diagonal of AAᵀ/τ, where we choose. It only has to keep N definite.
@@ -53,7 +51,6 @@ class DualPrimalBalancedALM(ProximalMethod):
     """
 
     name = "dual-primal balanced ALM"
-    _step_size = "tau"
 
     tau: float | None = None
     delta: float | None = None
@@ -80,9 +77,6 @@ class DualPrimalBalancedALM(ProximalMethod):
         iteration.parameters = {"tau": tau, "delta": delta}
         N = Metric(Diagonal(np.full(problem.m, delta)), 1 / tau, Transposed(problem.matrix))
         return joint_parts(iteration, Metric.scalar(tau, problem.n)), N
-
-    def parameters(self, problem: Problem, draw: Draw) -> dict[str, Any]:
-        return self._left_out(tau=draw.one(BETAS), delta=draw.one(MODERATE))
 
 
 @dataclass

@@ -1,7 +1,7 @@
 """What every named method offers."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from types import SimpleNamespace
 from typing import Any, ClassVar
 
@@ -16,9 +16,7 @@ from ..model.accepts import Accepts
 from ..model.problem import SENSES, Problem, require_problem
 from ..model.resources import Resources
 from ..support import inputs
-from ..support.choices import Draw
 from .iteration import Iteration
-from .samples import BALANCED
 
 
 def starting_point(
@@ -100,8 +98,6 @@ class Method(ABC):
 class NamedMethod(Method):
     """One of ours. It runs on kernels, has a plain form, and declares itself to `verify` as a user's method does."""
 
-    _step_size: ClassVar[str] = "beta"  # The parameter that balances the primal and the dual step.
-
     @abstractmethod
     def plain(self, problem: Problem) -> Any:
         """Internal: the same iteration in NumPy, with the parameters that this method takes on that problem."""
@@ -111,22 +107,12 @@ class NamedMethod(Method):
         """The problems that `verify` draws."""
         return Accepts(blocks=(1, 2), rows=(1, 6), columns=(1, 6), senses=SENSES, sparse=True, smooth=True)
 
-    @abstractmethod
-    def parameters(self, problem: Problem, draw: Draw) -> dict[str, Any]:
-        """Internal: what `verify` draws for the parameters that were left out."""
-
-    def parameters_that_finish(self, problem: Problem, draw: Draw) -> dict[str, Any]:
-        """Internal: the same, among those with which a run on this problem can reach its limit."""
-        if getattr(self, self._step_size) is not None or getattr(self, "tau", None) is not None:
-            return self.parameters(problem, draw)
-        size = {self._step_size: draw.one(BALANCED)}
-        return size | replace(self, **size).parameters(problem, draw)
+    def parameters(self, problem: Problem, draw: Any) -> dict[str, Any]:
+        """Internal: the parameters that were left out, as `verify` draws them. A subclass may draw its own."""
+        return dict(draw.left_out_of(self, problem))
 
     def _team(self, problem: Problem) -> Team:
         return self.resources_for(problem).team
-
-    def _left_out(self, **drawn: Any) -> dict[str, Any]:
-        return {name: value for name, value in drawn.items() if getattr(self, name) is None}
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,7 +7,6 @@ import numpy as np
 
 from ..model.problem import Problem
 from ..support import inputs
-from ..support.choices import Draw
 from .conditions import is_listed
 from .plain import block_diagonal
 from .split import SplitPDPALM
@@ -79,16 +78,3 @@ class PartialPDPALM(SplitPDPALM):
             return len(self.beta)
         least = max(2, self.p1 or 0)
         return least, least + 1
-
-    def _draw_proximal_terms(self, problem: Problem, draw: Draw, betas: list[float]) -> dict[str, Any]:
-        p1 = draw.one(range(1, len(betas))) if self.p1 is None else self.p1
-        return {"p1": p1} | super()._draw_proximal_terms(problem, draw, betas[:p1])
-
-    def parameters_that_finish(self, problem: Problem, draw: Draw) -> dict[str, Any]:
-        drawn = super().parameters_that_finish(problem, draw)
-        if "tau" not in drawn:
-            return drawn
-        p1 = drawn.get("p1", self.p1)
-        if p1 is None:
-            p1 = draw.one(range(1, len(problem.blocks)))
-        return drawn | self._left_out(p1=p1, tau=drawn["tau"][:p1], Q=drawn["Q"][:p1])

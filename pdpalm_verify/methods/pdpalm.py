@@ -10,11 +10,10 @@ import numpy as np
 from pdpalm_kernels.runtime.routines import Routine
 from pdpalm_kernels.runtime.team import Team
 
-from ..linalg.spectrum import EXACT, condition_on_its_range, squared_norm
+from ..linalg.spectrum import EXACT, squared_norm
 from ..model.accepts import Accepts
 from ..model.problem import Problem
 from ..model.subproblems import Metric
-from ..support.choices import Draw
 from ..support.inputs import number, positive
 from .base import ProximalMethod
 from .conditions import (
@@ -28,7 +27,6 @@ from .conditions import (
 )
 from .iteration import Iteration
 from .plain import whole_prox
-from .samples import BETAS, draw_balanced, draw_proximal
 from .updates import dual_first_step, joint_parts
 
 LONGEST_STEP_PRODUCT = 1.33  # β‖A‖²/τ. The audit proves convergence up to here, and above 4/3 the iterates can diverge.
@@ -143,21 +141,3 @@ class PDPALM(ProximalMethod):
     def accepts(self) -> Accepts:
         shape = np.shape(self.Q) or np.shape(self.tau)  # An array fixes the number of variables.
         return replace(super().accepts, blocks=1, columns=shape[0]) if shape else super().accepts
-
-    def parameters(self, problem: Problem, draw: Draw) -> dict[str, Any]:
-        if self.tau is not None:  # A β that is left out then follows from it.
-            return {}
-        beta = self.beta or draw.one(BETAS)
-        if self.Q is not None or self.step_product is not None:
-            return self._left_out(beta=beta)
-        tau, Q = draw_proximal(draw, problem.matrix.toarray(), beta)
-        return self._left_out(beta=beta, tau=tau, Q=Q)
-
-    def parameters_that_finish(self, problem: Problem, draw: Draw) -> dict[str, Any]:
-        if any(given is not None for given in (self.beta, self.tau, self.Q)):
-            return self.parameters(problem, draw)
-        A = problem.matrix.toarray()
-        beta, tau, Q = draw_balanced(draw, A, condition_on_its_range(A))
-        if self.step_product is not None:
-            return {"beta": beta}
-        return {"beta": beta, "tau": tau, "Q": Q}

@@ -9,11 +9,9 @@ import numpy as np
 from pdpalm_kernels.runtime.routines import Routine
 from pdpalm_kernels.runtime.team import Team
 
-from ..linalg.spectrum import condition_on_its_range
 from ..model.accepts import Accepts
 from ..model.problem import SENSES, Problem
 from ..model.subproblems import Metric
-from ..support.choices import Draw
 from .base import ProximalMethod
 from .conditions import (
     block_metric,
@@ -27,10 +25,7 @@ from .conditions import (
 )
 from .iteration import Iteration
 from .plain import block_diagonal
-from .samples import BETAS, draw_balanced, draw_proximal
 from .updates import block_parts, dual_first_step
-
-BETA_RATIOS = (1.0, 2.0, 0.25)  # Between the blocks' drawn βᵢ.
 
 
 @dataclass
@@ -121,27 +116,3 @@ class SplitPDPALM(ProximalMethod):
         """A list of parameters fixes the number of blocks."""
         lengths = [len(value) for value in (self.beta, self.tau, self.Q) if isinstance(value, list | tuple)]
         return lengths[0] if lengths else (2, 3)
-
-    def parameters(self, problem: Problem, draw: Draw) -> dict[str, Any]:
-        if self.tau is not None:  # A β that is left out then follows from it.
-            return {}
-        common, betas = draw.one(BETAS), self.beta
-        if betas is None:
-            betas = [common * draw.one(BETA_RATIOS) for _ in problem.blocks]
-        if self.Q is not None:
-            return self._left_out(beta=betas)
-        each_beta = np.broadcast_to(betas, len(problem.blocks)).tolist()
-        return self._left_out(beta=betas, **self._draw_proximal_terms(problem, draw, each_beta))
-
-    def _draw_proximal_terms(self, problem: Problem, draw: Draw, betas: list[float]) -> dict[str, Any]:
-        """For as many blocks as there are `betas`."""
-        pairs = zip(problem.blocks, betas, strict=False)
-        terms = [draw_proximal(draw, block.matrix.toarray(), beta) for block, beta in pairs]
-        return {"tau": [tau for tau, _ in terms], "Q": [Q for _, Q in terms]}
-
-    def parameters_that_finish(self, problem: Problem, draw: Draw) -> dict[str, Any]:
-        if any(given is not None for given in (self.beta, self.tau, self.Q)):
-            return self.parameters(problem, draw)
-        condition = condition_on_its_range(problem.matrix.toarray())
-        drawn = [draw_balanced(draw, block.matrix.toarray(), condition) for block in problem.blocks]
-        return dict(zip(("beta", "tau", "Q"), map(list, zip(*drawn, strict=True)), strict=True))

@@ -191,3 +191,20 @@ def test_results_are_plain_json_and_repeat_with_the_seed():
     first, second, other = (pv.verify(pv.PDPALM(), 8, seed, claims=["ergodic"]) for seed in (1, 1, 2))
     texts = [json.dumps(outcome.results["claims"], allow_nan=False) for outcome in (first, second, other)]
     assert [a == b for a, b in itertools.pairwise(texts)] == [True, False]
+
+
+def test_a_subclass_of_ours_can_add_to_the_parameters_that_we_draw():
+    seen = []
+
+    class Extended(pv.PDPALM):
+        def parameters(self, problem, draw):
+            return super().parameters(problem, draw) | {"inner_max_iter": draw.one([5000, 9000])}
+
+        def metric(self, problem):
+            seen.append((self.beta, self.inner_max_iter))
+            return super().metric(problem)
+
+    assert pv.verify(Extended(), examples=10, claims=["definite"]).holds
+    betas, limits = map(set, zip(*seen, strict=True))
+    assert len(betas - {None}) > 1
+    assert limits == {5000, 9000}

@@ -15,7 +15,9 @@ from hypothesis import strategies as st
 
 from pdpalm_kernels.runtime.compiling import Vector
 
+from ...model.problem import Problem
 from .instance import restored, stored
+from .samples import drawn_parameters
 
 Tape = dict[str, Any]  # Name to the index chosen, or to [the value] that a Hypothesis strategy gave.
 Wish = Callable[[Sequence[Any]], Sequence[Any]]  # Of some choices, those that are wanted. If none is, all stay open.
@@ -144,6 +146,10 @@ class Dice:
         name = self._name("array")
         entries = [self._choose(f"{name}{list(place)}", choices, "array") for place in np.ndindex(shape)]
         return np.array(entries, dtype=float).reshape(shape)
+
+    def left_out_of(self, method: Any, problem: Problem) -> dict[str, Any]:
+        """The parameters of a built-in method. It asks for them here, since it cannot import verification."""
+        return drawn_parameters(method, problem, self)
 
     def example(self, strategy: st.SearchStrategy[Any]) -> Any:
         self.strategies[name := self._name("example")] = strategy

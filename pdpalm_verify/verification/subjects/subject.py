@@ -22,6 +22,7 @@ from ..instances.given import instance_of
 from ..instances.instance import Instance
 from ..instances.parameters import Declared, draw_parameters, takes_draw
 from ..instances.reading import Reads
+from ..instances.samples import parameters_that_finish
 from .effect import require_effect
 from .used import names_that_steps_touch, unused_copy
 
@@ -141,7 +142,7 @@ class Subject:
             instance = Instance(with_rows_in_like_units(instance.data), instance.tape)
         values = self._declared_values(Dice.replaying(instance.tape), instance)
         dice = Dice.uniform(random.Random(instance.with_parameters({}).key), None)
-        drawn = configured(self.method, values).parameters_that_finish(instance.problem(), dice)
+        drawn = parameters_that_finish(configured(self.method, values), instance.problem(), dice)
         return instance.with_parameters(_filled(values, drawn))
 
 
