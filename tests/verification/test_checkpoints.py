@@ -18,7 +18,7 @@ from support import ROOT
 
 import pdpalm_verify as pv
 from pdpalm_verify.paper.audit import SUBJECTS
-from pdpalm_verify.verification.campaigns import campaign, fingerprints, survey
+from pdpalm_verify.verification.campaigns import campaign, fingerprints, libraries, survey
 from pdpalm_verify.verification.campaigns.fingerprints import Unsure, Walk, fingerprint
 from pdpalm_verify.verification.campaigns.packing import packed
 from pdpalm_verify.verification.subjects.subject import Subject
@@ -278,17 +278,33 @@ def test_this_package_and_the_libraries_count(monkeypatch, owner, name, value):
     assert fingerprint(subject) != before
 
 
-def test_a_library_that_only_the_method_imports_counts(install, tmp_path, monkeypatch):
-    """So do the versions of those that it may use."""
+@pytest.fixture
+def library(install, tmp_path, monkeypatch):
+    """A subject that imports an installed package."""
     install("site-packages/users_library.py", "C = 2.0")
-    install("site-packages/another-1.dist-info/METADATA", "Name: another\nVersion: 1")
+    install("site-packages/users_library-1.dist-info/METADATA", "Name: users_library\nVersion: 1")
+    install("site-packages/users_library-1.dist-info/top_level.txt", "users_library")
     monkeypatch.syspath_prepend(tmp_path / "site-packages")
-    subject = Subject.of(cell("class M(Base):\n def factor(self):\n  import users_library"))
-    first = fingerprint(subject)
+    monkeypatch.setattr(libraries, "_providers", metadata.packages_distributions)
+    return Subject.of(cell("class M(Base):\n def factor(self):\n  import users_library"))
+
+
+def test_a_library_that_only_the_method_imports_counts_with_those_that_it_may_use(library, install):
+    install("site-packages/another-1.dist-info/METADATA", "Name: another\nVersion: 1")
+    first = fingerprint(library)
     install("site-packages/users_library.py", "C = 0.1")
-    edited = fingerprint(subject)
+    edited = fingerprint(library)
     install("site-packages/another-1.dist-info/METADATA", "Name: another\nVersion: 2")
-    assert first.libraries != edited.libraries != fingerprint(subject).libraries
+    assert first.libraries != edited.libraries != fingerprint(library).libraries
+
+
+def test_a_package_installed_from_a_folder_counts_as_it_was_imported(library, install):
+    install("site-packages/users_library-1.dist-info/direct_url.json", "{}")
+    first = fingerprint(library)
+    install("site-packages/users_library.py", "C = 0.1", fresh=False)
+    assert fingerprint(library) == first
+    install("site-packages/users_library.py", "C = 0.1")
+    assert fingerprint(library) != first
 
 
 def test_unchanged_code_resumes_in_a_new_process(tmp_path):

@@ -15,6 +15,8 @@ OURS = ("pdpalm_verify", "pdpalm_kernels")
 FOUNDATIONS = ("numba", "llvmlite", "numpy", "scipy", "hypothesis", "cvxpy", "clarabel")
 ALWAYS_THERE = frozenset({*OURS, *FOUNDATIONS, *sys.stdlib_module_names})
 
+_providers = functools.cache(metadata.packages_distributions)
+
 
 def package_of(module: object) -> str:
     return str(module).partition(".")[0]
@@ -30,19 +32,31 @@ def _location(package: str) -> str:
 
 
 def is_library(module: object) -> bool:
-    """Whether this names a module of ours, of Python or of an installed package."""
+    """Whether this names a module of ours, of Python or of an installed release.
+
+    A package installed from a folder or a repository is not one: it changes without changing its version.
+    """
     package = package_of(module)
-    return package in (*OURS, *FOUNDATIONS) or (package != "__main__" and _is_installed(_location(package)))
+    return package in (*OURS, *FOUNDATIONS) or (package != "__main__" and _is_released(package, _location(package)))
 
 
 @functools.cache
-def _is_installed(location: str) -> bool:
+def _is_released(package: str, location: str) -> bool:
     if location in ("", "built-in", "frozen"):
         return bool(location)
     path = Path(location).resolve()
-    homes = [Path(sysconfig.get_path("stdlib")), Path(sys.base_prefix, "DLLs")]
-    is_pythons = any(path.is_relative_to(home.resolve()) for home in homes)
-    return is_pythons or not {"site-packages", "dist-packages"}.isdisjoint(path.parts)
+    if package in sys.stdlib_module_names:
+        homes = sys.base_prefix, sysconfig.get_path("stdlib")
+        return any(path.is_relative_to(Path(home).resolve()) for home in homes)
+    if not {"site-packages", "dist-packages"} & set(path.parts):
+        return False
+    releases = [metadata.distribution(name) for name in _providers().get(package, ())]
+    return bool(releases) and not any(map(_is_from_source, releases))
+
+
+def _is_from_source(release: metadata.Distribution) -> bool:
+    """Conda's releases also name the folder in which they were built."""
+    return bool(release.read_text("direct_url.json")) and (release.read_text("INSTALLER") or "").strip() != "conda"
 
 
 def _files(package: str) -> list[Path]:
