@@ -20,6 +20,7 @@ from .matrices import (
     Scaled,
     SideBySide,
     Sparse,
+    absolute_entries,
     composed,
     probed_squares,
     weighted_sum,
@@ -42,7 +43,7 @@ class Structured(Matrix):
         return self._absolutes[power]
 
     def _absolute(self, power: int) -> Matrix | None:
-        return super().absolute(power)
+        return absolute_entries(self, power) if self.stored else None
 
     @cached_property
     def squares(self) -> tuple[Vector, Vector]:

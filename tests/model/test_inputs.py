@@ -8,7 +8,7 @@ import pyproximal as pp
 import pytest
 import scipy.sparse as sp
 from scipy.sparse.linalg import LinearOperator
-from support import sparse_recovery
+from support import ROOT, sparse_recovery
 
 import pdpalm_verify as pv
 from pdpalm_verify import functions as fn
@@ -112,6 +112,12 @@ def test_any_real_input_works_and_is_left_alone(convert):
 def test_a_used_problem_can_be_pickled():
     PROBLEM.prox(np.ones(3), 0.5)
     np.testing.assert_array_equal(pickle.loads(pickle.dumps(PROBLEM)).prox(np.ones(3), 0.5), [0.5] * 3)
+
+
+@pytest.mark.parametrize("kind", ["dense", "sparse"])
+def test_a_problem_that_an_earlier_release_pickled_opens(kind):
+    stored = pickle.loads((ROOT / "tests/stored/problems-1.pickle").read_bytes())[kind]
+    np.testing.assert_allclose(pv.solve(stored).x, pv.solve(pv.lasso(A, [1.0, 2.0], 0.1)).x, atol=1e-8)
 
 
 @pytest.mark.parametrize(
