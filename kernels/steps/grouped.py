@@ -1,22 +1,21 @@
 """Minimizes ½‖t − Ay‖² + Σ weight_k·‖y_k‖₂ over a working set of groups, whose columns lie side by side.
 
-Block coordinate descent finds which groups are *free*, that is, not 0 or without a weight. Newton steps on those finish
-the work. Throughout, g = Aᵀ(t − Ay). With uₖ = yₖ/‖yₖ‖, a free group's penalty has the gradient weightₖ·uₖ and the
-Hessian bendₖ·(I − uₖuₖᵀ), where bendₖ = weightₖ/‖yₖ‖. Newton's vectors are 0 on the other groups.
+The loops are in `descent_newton.py`. A group is *free* if it is not 0 or has no weight. With uₖ = yₖ/‖yₖ‖, a free
+group's penalty has the gradient weightₖ·uₖ and the Hessian curvatureₖ·(I − uₖuₖᵀ), where curvatureₖ = weightₖ/‖yₖ‖.
+Newton's vectors are 0 on the other groups.
 """
 
 from typing import NamedTuple
 
-import numpy as np
-
 from ..linalg.gram import extend_cholesky
-from ..linalg.products import Compressed, add_four, dense_dots, sparse_add, sparse_dot
+from ..linalg.products import Compressed, dense_dots
 from ..linalg.triangular import cholesky_solve
 from ..runtime.compiling import Indices, Table, Vector, inlined, kernel
 from ..runtime.declaring import Address, declare
 from ..runtime.intrinsics import call
-from ..runtime.vectors import add_multiple, copy, dot, fill
-from .restricted import BACKTRACK_FACTOR, BACKTRACKS, MOST_REPEATS, REPEAT_WORK, RIDGE
+from ..runtime.vectors import add_multiple, dot, fill
+from .descent_newton import Sweeps, add_lines, alternate, conjugate_gradients, gram_sweeps, sparse_sweeps
+from .restricted import BACKTRACK_FACTOR, BACKTRACKS, RIDGE
 
 MOST_ROUNDS = 8  # Of descent and Newton steps, before the caller looks at the other groups again.
 MOST_SWEEPS = 8  # In one round.
@@ -24,14 +23,14 @@ GROUPS_PER_SWITCH = 100  # The free groups count as found when at most one in so
 # Conjugate gradients stop after so many steps, or when the preconditioned residual's square has fallen to this share.
 MOST_CG_STEPS, CG_REDUCTION = 100, 1e-4
 SLICE = 48  # Dense columns whose products with each other are all computed, for a bound on their norm.
-NOT_FREE = -1.0  # In place of a bend.
+NOT_FREE = -1.0  # In place of a curvature.
 # So that rounding cannot leave a group just short of 0, a step that leaves less than this share of it removes it.
 VANISHED = 1e-14
 
 
 @declare(
     reads="starts[k + 1], weights[k], bounds[k], squares[n]",
-    writes="bends[k], units[n], pull[n], direction[n], move[n], bent[n]",
+    writes="curvatures[k], units[n], negative_gradient[n], direction[n], move[n], normal_move[n]",
     needs="starts[0] == 0, starts[k] == n",
 )
 class Grouped(NamedTuple):
@@ -40,12 +39,12 @@ class Grouped(NamedTuple):
     bounds: Vector  # At least ‖Aₖ‖², and positive.
     squares: Vector  # Of the columns, and positive.
     goal: float  # For each group's distance to stationarity, over the root of its bound.
-    bends: Vector
+    curvatures: Vector
     units: Vector
-    pull: Vector  # g − θ′(y).
+    negative_gradient: Vector  # g − θ′(y).
     direction: Vector
     move: Vector
-    bent: Vector  # AᵀA·move.
+    normal_move: Vector  # AᵀA·move.
 
 
 @kernel
@@ -90,20 +89,14 @@ def sparse_bounds(starts: Indices, columns: Compressed, image: Vector, bounds: V
             image[columns.indices[entry]] = 0.0
 
 
-@kernel
-def _add_lines(lines: Table, first: int, last: int, factor: float, weights: Vector, out: Vector) -> None:
-    """out += factor·Σ weightsⱼ·linesⱼ, for first ≤ j < last."""
-    tail = last - (last - first) % 4
-    for j in range(first, tail, 4):
-        four = (factor * weights[j], factor * weights[j + 1], factor * weights[j + 2], factor * weights[j + 3])
-        add_four(lines[j], lines[j + 1], lines[j + 2], lines[j + 3], four, out)
-    for j in range(tail, last):
-        add_multiple(factor * weights[j], lines[j], out)
+@inlined
+def _span(state: Grouped, k: int) -> tuple[int, int]:
+    return state.starts[k], state.starts[k + 1]
 
 
 @kernel
 def _update(state: Grouped, k: int, y: Vector, g: Vector) -> tuple[float, bool]:
-    """A proximal gradient step on group k, left in `move`. Returns its squared size, and whether k entered or left."""
+    """A proximal gradient step on group k."""
     first, last, step = state.starts[k], state.starts[k + 1], 1.0 / state.bounds[k]
     before = square = 0.0
     for j in range(first, last):
@@ -120,104 +113,92 @@ def _update(state: Grouped, k: int, y: Vector, g: Vector) -> tuple[float, bool]:
 
 
 @inlined
-def _is_settled(state: Grouped, switches: int, largest: float) -> bool:
-    return switches <= state.weights.size // GROUPS_PER_SWITCH or largest <= state.goal**2 / 4
+def _sweeps(state: Grouped) -> Sweeps:
+    return Sweeps(state.weights.size, MOST_SWEEPS, state.weights.size // GROUPS_PER_SWITCH, state.goal**2 / 4)
 
 
 @kernel
 @declare(reads="gram[n:, n:]", writes="y[n], g[n]")
 def gram_descent(state: Grouped, gram: Table, y: Vector, g: Vector) -> None:
-    for _ in range(MOST_SWEEPS):
-        switches, largest = 0, 0.0
-        for k in range(state.weights.size):
-            moved, switched = _update(state, k, y, g)
-            switches, largest = switches + int(switched), max(largest, moved)
-            if moved != 0:
-                _add_lines(gram, state.starts[k], state.starts[k + 1], -1.0, state.move, g)
-        if _is_settled(state, switches, largest):
-            return
+    gram_sweeps(state, _span, _update, _sweeps(state), gram, y, g)
 
 
 @kernel
 @declare(reads="lines[n:, m:]", writes="image[m], y[n], g[n]")
 def dense_descent(state: Grouped, lines: Table, image: Vector, y: Vector, g: Vector) -> None:
-    """`image` is A times y's change so far, so g is brought up to date only at the end."""
+    """As `sparse_sweeps`, with a group's dense columns taken four at a time."""
     fill(0.0, image)
-    for _ in range(MOST_SWEEPS):
+    sweeps = _sweeps(state)
+    for _ in range(sweeps.most):
         switches, largest = 0, 0.0
         for k in range(state.weights.size):
             first, last = state.starts[k], state.starts[k + 1]
-            dense_dots(lines[first:], -1.0, image, state.pull[first:last])
+            dense_dots(lines[first:], -1.0, image, state.negative_gradient[first:last])
             for j in range(first, last):
-                state.pull[j] += g[j]
-            moved, switched = _update(state, k, y, state.pull)
+                state.negative_gradient[j] += g[j]
+            moved, switched = _update(state, k, y, state.negative_gradient)
             switches, largest = switches + int(switched), max(largest, moved)
             if moved != 0:
-                _add_lines(lines, first, last, 1.0, state.move, image)
-        if _is_settled(state, switches, largest):
+                add_lines(lines, first, last, 1.0, state.move, image)
+        if switches <= sweeps.switches or largest <= sweeps.squared_step:
             break
-    dense_dots(lines, 1.0, image, state.bent)
-    add_multiple(-1.0, state.bent, g)
+    dense_dots(lines, 1.0, image, state.normal_move)
+    add_multiple(-1.0, state.normal_move, g)
 
 
 @kernel
 @declare(reads="columns[n, m]", writes="image[m], y[n], g[n]")
 def sparse_descent(state: Grouped, columns: Compressed, image: Vector, y: Vector, g: Vector) -> None:
-    fill(0.0, image)
-    for _ in range(MOST_SWEEPS):
-        switches, largest = 0, 0.0
-        for k in range(state.weights.size):
-            for j in range(state.starts[k], state.starts[k + 1]):
-                state.pull[j] = g[j] - sparse_dot(columns, j, image)
-            moved, switched = _update(state, k, y, state.pull)
-            switches, largest = switches + int(switched), max(largest, moved)
-            if moved != 0:
-                for j in range(state.starts[k], state.starts[k + 1]):
-                    sparse_add(columns, j, state.move[j], image)
-        if _is_settled(state, switches, largest):
-            break
-    for j in range(y.size):
-        g[j] -= sparse_dot(columns, j, image)
+    sparse_sweeps(state, _span, _update, _sweeps(state), columns, image, y, g)
 
 
 @kernel
 @declare(reads="y[n], g[n]")
 def survey(state: Grouped, y: Vector, g: Vector) -> float:
-    """Sets the bends, the units and the pull. Returns the worst distance to stationarity."""
+    """Sets the curvatures, the units and the negative gradient. Returns the worst distance to stationarity."""
     worst = 0.0
     for k in range(state.weights.size):
         first, last, weight = state.starts[k], state.starts[k + 1], state.weights[k]
         length = dot(y[first:last], y[first:last]) ** 0.5
         fill(0.0, state.units[first:last])
         if length == 0 and weight > 0:
-            state.bends[k] = NOT_FREE
-            fill(0.0, state.pull[first:last])
+            state.curvatures[k] = NOT_FREE
+            fill(0.0, state.negative_gradient[first:last])
             distance = dot(g[first:last], g[first:last]) ** 0.5 - weight
         else:
-            state.bends[k] = weight / length if weight > 0 else 0.0
+            state.curvatures[k] = weight / length if weight > 0 else 0.0
             for j in range(first, last):
                 state.units[j] = y[j] / length if weight > 0 else 0.0
-                state.pull[j] = g[j] - weight * state.units[j]
-            distance = dot(state.pull[first:last], state.pull[first:last]) ** 0.5
+                state.negative_gradient[j] = g[j] - weight * state.units[j]
+            distance = dot(state.negative_gradient[first:last], state.negative_gradient[first:last]) ** 0.5
         worst = max(worst, distance / state.bounds[k] ** 0.5)
     return worst
 
 
+@inlined
+def _survey_with_order(state: Grouped, y: Vector, g: Vector) -> tuple[int, float]:
+    return y.size, survey(state, y, g)
+
+
 @kernel
-@declare(reads="gram[n:, n:], pull[n]", writes="free[n], work[2, n], lower[n + -n % 4:, n + -n % 4:], direction[n]")
+@declare(reads="gram[n:, n:], right[n]", writes="free[n], work[2, n], lower[n + -n % 4:, n + -n % 4:], direction[n]")
 def gram_newton(
-    state: Grouped, gram: Table, free: Indices, work: Table, lower: Table, pull: Vector, direction: Vector
+    state: Grouped, gram: Table, free: Indices, work: Table, lower: Table, right: Vector, direction: Vector
 ) -> None:
     """The Hessian's lower triangle is built in `lower`, and factored in place."""
     count = 0
     for k in range(state.weights.size):
-        if state.bends[k] != NOT_FREE:
+        if state.curvatures[k] != NOT_FREE:
             for i in range(state.starts[k], state.starts[k + 1]):
-                free[count], work[0, count], work[1, count] = i, pull[i], state.bends[k] + RIDGE * state.squares[i]
+                free[count], work[0, count], work[1, count] = (
+                    i,
+                    right[i],
+                    state.curvatures[k] + RIDGE * state.squares[i],
+                )
                 for column in range(count + 1):
                     lower[count, column] = gram[i, free[column]]
                 for j in range(state.starts[k], i + 1):
-                    lower[count, count + j - i] -= state.bends[k] * state.units[i] * state.units[j]
+                    lower[count, count + j - i] -= state.curvatures[k] * state.units[i] * state.units[j]
                 count += 1
     for place in range(count):
         free[place] = place
@@ -226,7 +207,7 @@ def gram_newton(
     fill(0.0, direction)
     count = 0
     for k in range(state.weights.size):
-        if state.bends[k] != NOT_FREE:
+        if state.curvatures[k] != NOT_FREE:
             for i in range(state.starts[k], state.starts[k + 1]):
                 direction[i] = work[1, count]
                 count += 1
@@ -234,61 +215,42 @@ def gram_newton(
 
 @kernel
 def _precondition(state: Grouped, residual: Vector, out: Vector) -> float:
-    """Solves with the Hessian in which AᵀA is cut to its diagonal, by Sherman and Morrison's formula.
-
-    Returns the worst of the residual's groups, measured as the goal is.
-    """
+    """Solves with the Hessian in which AᵀA is cut to its diagonal, by Sherman and Morrison's formula."""
     worst = 0.0
     for k in range(state.weights.size):
-        first, last, bend = state.starts[k], state.starts[k + 1], max(state.bends[k], 0.0)
+        first, last, curvature = state.starts[k], state.starts[k + 1], max(state.curvatures[k], 0.0)
         along = stiffness = square = 0.0
         for j in range(first, last):
-            share = state.units[j] / (state.squares[j] + bend)
+            share = state.units[j] / (state.squares[j] + curvature)
             along += share * residual[j]
             stiffness += share * state.units[j] * state.squares[j]
             square += residual[j] ** 2
-        radial = bend * along / stiffness if stiffness > 0 else 0.0
+        radial = curvature * along / stiffness if stiffness > 0 else 0.0
         for j in range(first, last):
-            out[j] = (residual[j] + radial * state.units[j]) / (state.squares[j] + bend)
+            out[j] = (residual[j] + radial * state.units[j]) / (state.squares[j] + curvature)
         worst = max(worst, square / state.bounds[k])
     return worst**0.5
 
 
 @kernel
-def _add_bending(state: Grouped, v: Vector, product: Vector) -> None:
-    """Turns AᵀAv into the Hessian times v."""
+def _hessian_product(state: Grouped, normal: Address, v: Vector, product: Vector) -> None:
+    call(normal, v, product)
     for k in range(state.weights.size):
-        first, last, bend = state.starts[k], state.starts[k + 1], state.bends[k]
+        first, last, curvature = state.starts[k], state.starts[k + 1], state.curvatures[k]
         along = 0.0
         for j in range(first, last):
             along += state.units[j] * v[j]
         for j in range(first, last):
-            own = bend * (v[j] - along * state.units[j]) + RIDGE * state.squares[j] * v[j]
-            product[j] = 0.0 if bend == NOT_FREE else product[j] + own
+            own = curvature * (v[j] - along * state.units[j]) + RIDGE * state.squares[j] * v[j]
+            product[j] = 0.0 if curvature == NOT_FREE else product[j] + own
 
 
 @kernel
-@declare(reads="pull[n]", writes="work[3, n], direction[n]", calls="normal(n, n)")
-def iterative_newton(state: Grouped, normal: Address, work: Table, pull: Vector, direction: Vector) -> None:
-    """Conjugate gradients. The free groups and the Hessian may yet change, so not to the end."""
-    residual, search, product = work[0], work[1], work[2]
-    copy(pull, residual)
-    fill(0.0, search)
-    fill(0.0, direction)
-    previous, enough = np.inf, 0.0
-    for iteration in range(MOST_CG_STEPS):
-        worst = _precondition(state, residual, product)
-        energy = dot(residual, product)
-        enough = CG_REDUCTION * energy if iteration == 0 else enough
-        if energy <= enough or worst <= state.goal / 2:
-            return
-        for j in range(search.size):
-            search[j] = product[j] + energy / previous * search[j]
-        call(normal, search, product)
-        _add_bending(state, search, product)
-        length, previous = energy / dot(search, product), energy
-        add_multiple(length, search, direction)
-        add_multiple(-length, product, residual)
+@declare(reads="right[n]", writes="work[3, n], direction[n]", calls="normal(n, n)")
+def iterative_newton(state: Grouped, normal: Address, work: Table, right: Vector, direction: Vector) -> None:
+    conjugate_gradients(
+        state, _precondition, _hessian_product, normal, MOST_CG_STEPS, CG_REDUCTION, work, right, direction
+    )
 
 
 @kernel
@@ -314,7 +276,7 @@ def follow(state: Grouped, length: float, y: Vector, direction: Vector) -> float
 
 
 @kernel
-def _search(state: Grouped, normal: Address, y: Vector, g: Vector) -> bool:
+def _search(state: Grouped, normal: Address, order: int, y: Vector, g: Vector) -> bool:
     """Backtracks until the objective falls, also to where the first group stops. Returns whether any was stopped."""
     first_stop = 1.0
     for k in range(state.weights.size):
@@ -325,10 +287,10 @@ def _search(state: Grouped, normal: Address, y: Vector, g: Vector) -> bool:
     length = 1.0
     for attempt in range(2 * BACKTRACKS):
         rise = follow(state, length, y, state.direction)
-        call(normal, state.move, state.bent)
-        if dot(g, state.move) - rise >= dot(state.move, state.bent) / 2:
+        call(normal, state.move, state.normal_move)
+        if dot(g, state.move) - rise >= dot(state.move, state.normal_move) / 2:
             add_multiple(1.0, state.move, y)
-            add_multiple(-1.0, state.bent, g)
+            add_multiple(-1.0, state.normal_move, g)
             return first_stop < 1 and first_stop <= length
         shorter = BACKTRACK_FACTOR * length
         takes_the_stop = first_stop < length and (shorter < first_stop or attempt + 1 == BACKTRACKS)
@@ -339,20 +301,4 @@ def _search(state: Grouped, normal: Address, y: Vector, g: Vector) -> bool:
 @kernel
 @declare(writes="y[n], g[n]", calls="descent(n, n), newton(n, n), normal(n, n)")
 def minimize(state: Grouped, descent: Address, newton: Address, normal: Address, y: Vector, g: Vector) -> float:
-    """A few rounds, or until the goal is met. Returns the worst distance to stationarity."""
-    worst = np.inf
-    for _ in range(MOST_ROUNDS):
-        call(descent, y, g)
-        worst = survey(state, y, g)
-        # Small systems are cheap enough to solve again each time groups drop out.
-        for _ in range(1 + min(MOST_REPEATS, REPEAT_WORK // y.size // y.size // y.size)):
-            if worst <= state.goal:
-                return worst
-            call(newton, state.pull, state.direction)
-            stopped = _search(state, normal, y, g)
-            worst = survey(state, y, g)
-            if not stopped:
-                break
-        if worst <= state.goal:
-            break
-    return worst
+    return alternate(state, _survey_with_order, _search, MOST_ROUNDS, (descent, newton, normal), y, g)

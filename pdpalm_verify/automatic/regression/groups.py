@@ -86,8 +86,8 @@ class GroupSet(WorkingSet):
         support = self.support()
         groups = self.chosen[support]
         stiffness = (self._typical_scale * self.screened.state.lengths[groups]) ** 2 / self._sizes[groups]
-        bends = weight * self.weights[groups] / np.sqrt(self._group_sums(self.y**2)[support])
-        return support.size + float(np.nansum((self._sizes[groups] - 1) * stiffness / (stiffness + bends)))
+        curvatures = weight * self.weights[groups] / np.sqrt(self._group_sums(self.y**2)[support])
+        return support.size + float(np.nansum((self._sizes[groups] - 1) * stiffness / (stiffness + curvatures)))
 
     def restriction(self, weight: float, goal: float) -> Restriction:
         return _Restriction(self, self._starts, weight * self.weights[self.chosen], goal)
@@ -109,9 +109,9 @@ class _Restriction(Restriction):
     def __init__(self, owner: GroupSet, starts: Indices, weights: Vector, goal: float) -> None:
         self._owner = owner
         columns, count = owner.columns, owner.y.size
-        bounds, bends = np.empty((2, weights.size))
+        bounds, curvatures = np.empty((2, weights.size))
         squares, *work = np.empty((6, count))
-        self._state = grouped.Grouped(starts, weights, bounds, squares, float(goal), bends, *work)
+        self._state = grouped.Grouped(starts, weights, bounds, squares, float(goal), curvatures, *work)
         most_in_gram = penalties.MOST_DENSE_COLUMNS if owner.is_ill_conditioned else CHEAP_GRAM_COLUMNS
         if isinstance(columns, SparseColumns):
             self._bind_sparse(columns.matrix)
@@ -159,7 +159,7 @@ class _Restriction(Restriction):
     def tangent(self, y: Vector, g: Vector) -> Tangent:
         state, tangent = self._state, Tangent(*np.empty((2, y.size)))
         self.error(y, g)
-        self._newton(state.pull, tangent.correction)
+        self._newton(state.negative_gradient, tangent.correction)
         self._newton(np.repeat(state.weights, np.diff(state.starts)) * state.units, tangent.growth)
         return tangent
 
