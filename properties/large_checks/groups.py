@@ -53,16 +53,16 @@ class GroupedSet:
 
     def derivatives(self, y: Vector) -> tuple[np.ndarray, Vector, np.ndarray, float]:
         """Which columns are free, g − θ′(y) on them, θ″(y), and the worst distance to stationarity."""
-        free, pull, hessian, worst = np.ones(self.n, dtype=bool), self.gradient(y), np.zeros((self.n, self.n)), 0.0
+        free, downhill, hessian, worst = np.ones(self.n, dtype=bool), self.gradient(y), np.zeros((self.n, self.n)), 0.0
         for group, weight, length, bound in zip(self.groups, self.weights, self.lengths(y), self.bounds, strict=True):
             if weight and not length:
-                free[group], pull[group] = False, shorten(pull[group], weight)
+                free[group], downhill[group] = False, shorten(downhill[group], weight)
             elif weight:
                 unit = y[group] / length
-                pull[group] -= weight * unit
+                downhill[group] -= weight * unit
                 hessian[group, group] = weight / length * (np.eye(unit.size) - np.outer(unit, unit))
-            worst = max(worst, norm(pull[group]) / bound**0.5)
-        return free, pull * free, hessian, worst
+            worst = max(worst, norm(downhill[group]) / bound**0.5)
+        return free, downhill * free, hessian, worst
 
     def descend(self) -> tuple[Vector, int]:
         """Block coordinate descent, until few groups enter or leave. Also the sweeps taken."""
@@ -150,10 +150,10 @@ def group_descent(bench: Bench) -> None:
     bench.took("sweeps that end early, and that run out", min(taken) < max(taken) == grouped.MOST_SWEEPS)
 
 
-def _conjugate_gradients(K: np.ndarray, M: np.ndarray, pull: Vector) -> tuple[Any, int]:
+def _conjugate_gradients(K: np.ndarray, M: np.ndarray, downhill: Vector) -> tuple[Any, int]:
     inverse = np.linalg.inv(M)
-    d, r, p, steps = np.zeros(pull.size), pull, inverse @ pull, 0
-    while (energy := r @ inverse @ r) > grouped.CG_REDUCTION * (pull @ inverse @ pull):
+    d, r, p, steps = np.zeros(downhill.size), downhill, inverse @ downhill, 0
+    while (energy := r @ inverse @ r) > grouped.CG_REDUCTION * (downhill @ inverse @ downhill):
         length = energy / (p @ K @ p)
         d, r, steps = d + length * p, r - length * (K @ p), steps + 1
         p = inverse @ r + r @ inverse @ r / energy * p
@@ -169,18 +169,18 @@ def _check_directions(bench: Bench, ws: GroupedSet) -> None:
     bench.close("the distance of groups at 0", found, max(farthest, 0.0), rounding(ws.n, norm(g)))
 
     y, terms = bench.fenced(ws.start), ws.terms(ws.start)
-    free, pull, hessian, worst = ws.derivatives(y)
+    free, downhill, hessian, worst = ws.derivatives(y)
     found = run(grouped.survey, ws.state, y, bench.fenced(ws.gradient(y)))
     bench.close("the worst distance", found, worst, rounding(ws.n, terms))
-    bench.close("the pull", ws.state.pull, pull, rounding(ws.n, terms))
+    bench.close("the negative gradient", ws.state.negative_gradient, downhill, rounding(ws.n, terms))
 
     diagonal, among_free = np.diag(ws.G.diagonal()), np.ix_(free, free)
     K, M = (ws.G + hessian + restricted.RIDGE * diagonal)[among_free], (diagonal + hessian)[among_free]
-    iterated, steps = _conjugate_gradients(K, M, pull[free])
-    solutions = (np.linalg.solve(K, pull[free]), SOLVE_SUMS), (iterated, steps)
+    iterated, steps = _conjugate_gradients(K, M, downhill[free])
+    solutions = (np.linalg.solve(K, downhill[free]), SOLVE_SUMS), (iterated, steps)
     for newton, (expected, sums) in zip(ws.newtons(bench), solutions, strict=True):
         d = bench.blank(ws.n)
-        newton(bench.fenced(pull), d)
+        newton(bench.fenced(downhill), d)
         bench.close("the direction", d[free], expected, rounding(sums * ws.n, np.linalg.cond(K) * norm(expected)))
         bench.require("groups at 0 stay there", d[~free] == 0)
 
@@ -227,7 +227,7 @@ def _check_search(bench: Bench, ws: GroupedSet, stretch: float) -> int:
         tried.append(move.copy())
         return np.asarray(ws.G @ move)
 
-    parts = ws.gradient, lambda pull: next(directions, 0 * pull), normal
+    parts = ws.gradient, lambda downhill: next(directions, 0 * downhill), normal
     y = bench.fenced(ws.start)
     bind(grouped.minimize, ws.state, *(python_map(part, "a part", ws.n, ws.n) for part in parts))(y, bench.blank(ws.n))
     expected, plain_tried = _plain_search(ws, direction)

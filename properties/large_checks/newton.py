@@ -7,6 +7,7 @@ from pdpalm_kernels.prox.separable import CURVATURE, LOWER, UPPER, WEIGHT
 from pdpalm_kernels.runtime.compiling import Vector
 from pdpalm_kernels.runtime.routines import bind
 from pdpalm_kernels.steps import restricted
+from pdpalm_kernels.steps.descent_newton import MOST_REPEATS, REPEAT_WORK
 from pdpalm_verify.linalg.matrices import compressed, python_map
 from pdpalm_verify.paper.large.ledger import SHARP, rounding
 
@@ -23,9 +24,9 @@ def _newton_matrix(ws: WorkingSet, free: np.ndarray) -> np.ndarray:
     return np.asarray((G + np.diag(ws.table[CURVATURE] + restricted.RIDGE * ws.squares))[np.ix_(free, free)])
 
 
-def _conjugate_gradients(K: np.ndarray, diagonal: Vector, pull: Vector, enough: Vector) -> tuple[Vector, int]:
-    d, r, p, steps = np.zeros(pull.size), pull, pull / diagonal, 0
-    while r @ (r / diagonal) > restricted.CG_REDUCTION * (pull @ (pull / diagonal)) and (abs(r) > enough).any():
+def _conjugate_gradients(K: np.ndarray, diagonal: Vector, downhill: Vector, enough: Vector) -> tuple[Vector, int]:
+    d, r, p, steps = np.zeros(downhill.size), downhill, downhill / diagonal, 0
+    while r @ (r / diagonal) > restricted.CG_REDUCTION * (downhill @ (downhill / diagonal)) and (abs(r) > enough).any():
         energy, image = r @ (r / diagonal), K @ p
         length = energy / (p @ image)
         d, r, steps = d + length * p, r - length * image, steps + 1
@@ -33,27 +34,27 @@ def _conjugate_gradients(K: np.ndarray, diagonal: Vector, pull: Vector, enough: 
     return d, steps
 
 
-def _check_conjugate_gradients(bench: Bench, ws: WorkingSet, pull: Vector) -> int:
-    free, d = ws.free[: pull.size], bench.blank(pull.size)
-    bind(restricted.sparse_newton, ws.state, compressed(ws.A), bench.blank(ws.m), bench.blank(3, ws.n))(pull, d)
+def _check_conjugate_gradients(bench: Bench, ws: WorkingSet, downhill: Vector) -> int:
+    free, d = ws.free[: downhill.size], bench.blank(downhill.size)
+    bind(restricted.sparse_newton, ws.state, compressed(ws.A), bench.blank(ws.m), bench.blank(3, ws.n))(downhill, d)
     K, diagonal = _newton_matrix(ws, free), (ws.squares + ws.table[CURVATURE])[free]
-    expected, steps = _conjugate_gradients(K, diagonal, pull, ws.squares[free] ** 0.5 * ws.goal / 2)
+    expected, steps = _conjugate_gradients(K, diagonal, downhill, ws.squares[free] ** 0.5 * ws.goal / 2)
     # So few steps keep their directions conjugate, and then each adds the error of one backward stable solve.
     allowance = rounding(steps * (ws.m + ws.n), np.linalg.cond(K) * np.linalg.norm(expected))
-    bench.at_most("conjugate gradients", abs(d - expected), 0.0, allowance, abs(pull / diagonal).max())
+    bench.at_most("conjugate gradients", abs(d - expected), 0.0, allowance, abs(downhill / diagonal).max())
     return steps
 
 
 def _check_ridge(bench: Bench) -> None:
-    """Two equal columns, pulled apart. Only the ridge bounds the step, and conjugate gradients take it exactly."""
+    """Two equal columns with opposite gradients. Only the ridge bounds the step, and conjugate gradients find it."""
     ws = WorkingSet(bench, sp.csc_array(np.full((4, 2), 8.0)))
     ws.table[CURVATURE], ws.free[:] = 0.0, [0, 1]
-    pull, d = np.array([1.0, -1.0]), bench.blank(2)
-    expected = pull / (restricted.RIDGE * ws.squares)
-    bind(restricted.sparse_newton, ws.state, compressed(ws.A), bench.blank(4), bench.blank(3, 2))(pull, d)
+    downhill, d = np.array([1.0, -1.0]), bench.blank(2)
+    expected = downhill / (restricted.RIDGE * ws.squares)
+    bind(restricted.sparse_newton, ws.state, compressed(ws.A), bench.blank(4), bench.blank(3, 2))(downhill, d)
     bench.close("a step along the null space", d, expected, rounding(2, abs(expected)))
     ws.goal = 2 / ws.squares[0] ** 0.5
-    bind(restricted.sparse_newton, ws.state, compressed(ws.A), bench.blank(4), bench.blank(3, 2))(pull, d)
+    bind(restricted.sparse_newton, ws.state, compressed(ws.A), bench.blank(4), bench.blank(3, 2))(downhill, d)
     bench.equal("a goal that is exactly met needs no step", d, [0, 0])
 
 
@@ -62,19 +63,19 @@ def newton_directions(bench: Bench) -> None:
     _check_ridge(bench)
     m, n, count = 900, 300, 211
     A = bench.sparse(m, n, 8)
-    ws, pull, d = WorkingSet(bench, A), bench.normal(count), bench.blank(count)
+    ws, downhill, d = WorkingSet(bench, A), bench.normal(count), bench.blank(count)
     free = ws.free[:count] = np.sort(bench.random.permutation(n)[:count])
     K, taken = _newton_matrix(ws, free), []
-    least_goal = 2 * abs(pull / ws.squares[free] ** 0.5).max()  # That needs no step.
+    least_goal = 2 * abs(downhill / ws.squares[free] ** 0.5).max()  # That needs no step.
     for goal in (TIGHT, least_goal / 30, *(side * least_goal for side in SIDES)):
         ws.goal = goal
-        taken.append(_check_conjugate_gradients(bench, ws, pull))
+        taken.append(_check_conjugate_gradients(bench, ws, downhill))
     bench.took("conjugate gradients that stop at the goal, and before it", taken[0] > taken[1] > taken[2] > taken[3])
 
     G = bench.fenced(ws.G.toarray())
-    bind(restricted.gram_newton, ws.state, G, bench.blank(n, n))(pull, d)
+    bind(restricted.gram_newton, ws.state, G, bench.blank(n, n))(downhill, d)
     L = abs(np.linalg.cholesky(K))
-    bench.close("the Newton system", K @ d, pull, rounding(SOLVE_SUMS * count, L @ (L.T @ abs(d))))
+    bench.close("the Newton system", K @ d, downhill, rounding(SOLVE_SUMS * count, L @ (L.T @ abs(d))))
     v = bench.normal(n, zeros=0.3)
     v[[0, -1]] = 1.0
     for product in (
@@ -89,15 +90,15 @@ def _plain_search(ws: WorkingSet, y: Vector, tried: list[Vector]) -> tuple[Vecto
     """A projected Newton step on the free coordinates, and whether one of them met the end of its piece."""
     left, right = tables.slopes(ws.table, y)
     free, kinked = np.flatnonzero(left == right), ws.table[WEIGHT] > 0
-    pull, d = np.where(left == right, ws.gradient(y) - left, 0.0), np.zeros(ws.n)
-    d[free] = np.linalg.solve(_newton_matrix(ws, free), pull[free])
+    downhill, d = np.where(left == right, ws.gradient(y) - left, 0.0), np.zeros(ws.n)
+    d[free] = np.linalg.solve(_newton_matrix(ws, free), downhill[free])
     low, high = np.where(kinked & (y > 0), 0.0, ws.table[LOWER]), np.where(kinked & (y < 0), 0.0, ws.table[UPPER])
     first_stop = ((np.where(d > 0, high, low) - y) / d * restricted.OVERSHOOT)[d != 0].min(initial=1.0)
     lengths = restricted.BACKTRACK_FACTOR ** np.arange(restricted.BACKTRACKS)
     for length in (*lengths[lengths > first_stop], first_stop):
         new = np.clip(y + length * d, low, high)
         tried.append(move := new - y)
-        if move @ pull >= move @ (ws.G @ move + ws.table[CURVATURE] * move) / 2:
+        if move @ downhill >= move @ (ws.G @ move + ws.table[CURVATURE] * move) / 2:
             return new, first_stop < 1
     return y, False
 
@@ -107,7 +108,7 @@ def _plain_minimize(ws: WorkingSet, tried: list[Vector]) -> Vector:
     for _ in range(restricted.MOST_ROUNDS):
         tried.append(np.full(ws.n, NEW_ROUND))
         count = int(np.count_nonzero(np.equal(*tables.slopes(ws.table, y))))
-        for _ in range(1 + min(restricted.MOST_REPEATS, restricted.REPEAT_WORK // (count + 1) ** 3)):
+        for _ in range(1 + min(MOST_REPEATS, REPEAT_WORK // (count + 1) ** 3)):
             if ws.worst(y) <= ws.goal:
                 return y
             y, stopped = _plain_search(ws, y, tried)
@@ -168,7 +169,7 @@ def _overshooting(bench: Bench, side: float) -> WorkingSet:
 
 def newton_steps(bench: Bench) -> None:
     """Projected Newton steps and their line search"""
-    once = round(restricted.REPEAT_WORK ** (1 / 3))  # With more free coordinates, a round has one Newton step.
+    once = round(REPEAT_WORK ** (1 / 3))  # With more free coordinates, a round has one Newton step.
     sizes = (40, 60), (90, 90), (once, once), (once, 4 * once // 3), (once, 2 * once)
     moves = [_check_newton_steps(bench, _regularized(bench, m, n, 1.0)) for m, n in sizes]
     bench.took("repeated Newton steps", max(moves) > 2)
