@@ -3,39 +3,21 @@
 from dataclasses import dataclass, field
 from typing import Any
 
-import numpy as np
-
 from ..model.problem import Problem
 from ..support import inputs
 from .conditions import is_listed
-from .plain import block_diagonal
-from .split import SplitPDPALM
+from .split import PlainSplitPDPALM, SplitPDPALM
 
 
 @dataclass
-class PlainPartialPDPALM:
-    """For any βᵢ > 0, one for each block, and Qᵢ ≻ 0, one for each of the first p₁."""
-
-    beta: Any
-    Q: Any
-
-    def step(self, problem: Any, x: Any, lam: Any) -> tuple[Any, Any]:
-        s = 1 / sum(1 / beta for beta in self.beta)  # The paper prints Σβᵢ.
-        new_lam = problem.project_dual(lam - s * (problem.A @ x - problem.b))
-        new_x = []
-        for block, x_i, M in zip(problem.blocks, problem.split(x), self.block_metrics(problem), strict=True):
-            new_x.append(block.argmin(block.A.T @ (2 * new_lam - lam) + M @ x_i, M))
-        return np.concatenate(new_x), new_lam
+class PlainPartialPDPALM(PlainSplitPDPALM):
+    """Algorithm 2's step and metric, for any βᵢ > 0, one for each block, and Qᵢ ≻ 0, one for each of the first p₁."""
 
     def block_metrics(self, problem: Any) -> list[Any]:
         metrics = [beta * block.A.T @ block.A for block, beta in zip(problem.blocks, self.beta, strict=True)]
         for i, Q in enumerate(self.Q):
             metrics[i] = metrics[i] + Q
         return metrics
-
-    def metric(self, problem: Any) -> Any:
-        A, N = problem.A, sum(1 / beta for beta in self.beta) * np.eye(problem.m)
-        return np.block([[block_diagonal(self.block_metrics(problem)), -A.T], [-A, N]])
 
 
 @dataclass(frozen=True, eq=False)

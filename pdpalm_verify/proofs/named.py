@@ -121,7 +121,7 @@ def default_tracer(method: Any, accepts: Accepts) -> Tracer:
     count = accepts.span("blocks")[0]
     p1, plain = count, split.PlainSplitPDPALM
     if kind is methods.PartialPDPALM:
-        p1, plain = method.proximal_count(count), partial.PlainPartialPDPALM  # type: ignore[assignment]
+        p1, plain = method.proximal_count(count), partial.PlainPartialPDPALM
 
     def equal_betas(problem: TracedProblem, parameters: Parameters) -> Values:
         beta, Qs = parameters.symbol("beta"), []

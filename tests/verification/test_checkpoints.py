@@ -119,6 +119,10 @@ READERS = {
     "alias": "from numpy import loadtxt as get\nclass M(Base):\n def factor(self): return get('factor.txt')",
     "made-up name": "class M(Base):\n def factor(self): return getattr(np, 'load' + 'txt')('factor.txt')",
     "obscure": "class M(Base):\n def factor(self): return np.fromregex('factor.txt', '(.+)', [('v', float)])[0][0]",
+    "line cache": "import linecache\nclass M(Base):\n def factor(self):\n"
+    "  linecache.clearcache(); return float(linecache.getline('factor.txt', 1))",
+    "loader": "from importlib.machinery import SourceFileLoader as L\nclass M(Base):\n def factor(self):\n"
+    "  return float(L('f', 'factor.txt').get_data('factor.txt'))",
     "eval": "C = EDIT\nclass M(Base):\n def factor(self): return eval('C')",
     "thread": "from concurrent.futures import ThreadPoolExecutor as Pool\nclass M(Base):\n def factor(self):\n"
     "  with Pool(1) as pool: return pool.submit(np.loadtxt, 'factor.txt').result()",

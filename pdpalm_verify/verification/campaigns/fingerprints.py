@@ -163,7 +163,7 @@ class Walk:
             found = getattr(found, part, None)
         if found is not thing and not _is_compiled_type(thing):
             return None
-        self._require_no_lookup([name])
+        _require_no_lookup([name])
         return f"{module}.{name}"
 
     def _body(self, function: types.FunctionType) -> tuple[Any, ...]:
@@ -171,7 +171,8 @@ class Walk:
         code, home = function.__code__, function.__globals__.get("__name__")
         # Code made by `exec` may have borrowed a library's namespace.
         if code.co_filename != "<string>" and home != "builtins" and self._stops_at(home):
-            return code.co_qualname, code.co_firstlineno  # Not the bytecode, which pytest rewrites in Hypothesis.
+            # pytest rewrites the bytecode of Hypothesis, but not in the workers.
+            return (code.co_qualname if package_of(home) == "hypothesis" else code,)
         self.modules.add(str(home))
         scope = vars(builtins) | function.__globals__
         names = dict.fromkeys(step.argval for step in _instructions(code) if step.opname in GLOBAL_LOADS)
@@ -179,10 +180,10 @@ class Walk:
         return code, *used, *self._surroundings(function)
 
     def _surroundings(self, function: types.FunctionType) -> Iterator[Any]:
-        """The user's modules are imported now, so that the code that is hashed is the code that will run."""
+        """Marks it to be watched, and imports the user's modules now, so that what is hashed is what will run."""
         for part in with_nested(function.__code__):
             self.functions.add(key_of(part))
-            self._require_no_lookup(part.co_names)
+            _require_no_lookup(part.co_names)
         steps = _instructions(function.__code__)
         for level, items, statement in zip(steps, steps[1:], steps[2:], strict=False):
             if statement.opname != "IMPORT_NAME":
@@ -193,10 +194,6 @@ class Walk:
                 with contextlib.suppress(ModuleNotFoundError):
                     module = __import__(name, fromlist=items.argval)
                     yield tuple(getattr(module, item, None) for item in items.argval) if items.argval else module
-
-    def _require_no_lookup(self, names: Iterable[str]) -> None:
-        if found := INTERPRETER_STATE.intersection(names):
-            raise Unsure(f"it uses {min(found)}")
 
     def _instance(self, thing: Any) -> tuple[Any, ...]:
         kind = type(thing)
@@ -237,14 +234,11 @@ class PackageWalk(Walk):
             return super()._counts(module, name, value)
         if isinstance(value, types.ModuleType):  # A package gains its submodules as they are imported.
             return not value.__name__.startswith(f"{module}.")
-        return callable(value) or name.isupper()
+        return (callable(value) or name.isupper()) and name not in INTERPRETER_STATE
 
     def _surroundings(self, function: types.FunctionType) -> Iterator[Any]:
         if package_of(function.__globals__.get("__name__")) not in OURS:
             yield from super()._surroundings(function)
-
-    def _require_no_lookup(self, names: Iterable[str]) -> None:
-        """No shard reaches this package's own."""
 
     def _instance(self, thing: Any) -> tuple[Any, ...]:
         if isinstance(thing, MEMOIZED):
@@ -253,6 +247,11 @@ class PackageWalk(Walk):
             with contextlib.suppress(Unsure):
                 return super()._instance(thing)
         return (type(thing).__name__,)
+
+
+def _require_no_lookup(names: Iterable[str]) -> None:
+    if found := INTERPRETER_STATE.intersection(names):
+        raise Unsure(f"it uses {min(found)}")
 
 
 @functools.cache
@@ -284,18 +283,22 @@ def users_modules(subject: Subject) -> list[types.ModuleType]:
     return [sys.modules[name] for name in sorted(walk.modules) if name in sys.modules and not is_library(name)]
 
 
-def fingerprint(subject: Subject) -> Fingerprint:
+def _fingerprint(subject: Subject) -> Fingerprint:
     walk, ours = Walk(), PackageWalk()
     public = [importlib.import_module(name) for name in ("pdpalm_verify", "pdpalm_verify.functions")]
-    try:
-        digests = walk.digest(subject), ours.digest((survey_shard, *public)), *map(sources_digest, OURS)
-    except Unsure:
-        raise
-    except (Exception, SystemExit) as error:  # Imports and `__reduce__` run the user's code.
-        raise Unsure(f"reading its code raised {type(error).__name__}: {error}") from error
+    digests = walk.digest(subject), ours.digest((survey_shard, *public)), *map(sources_digest, OURS)
     libraries = set(map(package_of, filter(is_library, walk.modules)))
     others = libraries - ALWAYS_THERE
     if unseen := (libraries & RUN_ELSEWHERE) | set(filter(has_compiled_code, others)):
         raise Unsure(f"it uses {min(unseen)}, whose input cannot be watched")
     watched = frozenset(walk.functions | ours.functions | others)
     return Fingerprint(" ".join(digests), Walk().digest(versions(others)), watched)
+
+
+def fingerprint(subject: Subject) -> Fingerprint:
+    try:
+        return _fingerprint(subject)
+    except Unsure:
+        raise
+    except (Exception, SystemExit) as error:  # Imports and `__reduce__` run the user's code.
+        raise Unsure(f"reading its code raised {type(error).__name__}: {error}") from error

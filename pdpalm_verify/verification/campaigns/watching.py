@@ -16,8 +16,8 @@ from .libraries import package_of
 
 # Events that bring nothing in. Any other counts, so one that is missing here costs a checkpoint, and not a verdict.
 IN_MEMORY = ("builtins.id", "sys.", "object.", "function.", "code.", "array.", "time.", "import")
-# These read only code, to import it, to compile it or to quote it in a warning.
-LOADERS = {"importlib._bootstrap", "importlib._bootstrap_external", "linecache", "numba", "pdpalm_kernels"}
+# Within these, only code is read: to quote it in a warning, to compile it, or for an import statement.
+LOADERS, IMPORT = ("warnings", "_py_warnings", "numba", "pdpalm_kernels"), "_find_and_load"
 # What these read is on no stack that leads back to the user's code.
 RUN_ELSEWHERE = {"threading", "concurrent", "multiprocessing", "asyncio"}
 
@@ -35,10 +35,10 @@ def _note(event: str, arguments: tuple[Any, ...]) -> None:
     act = time.monotonic(), f"{event} {arguments[0]}" if arguments and isinstance(arguments[0], str) else event
     frame = inspect.currentframe()
     while frame and (frame := frame.f_back):
-        module = str(frame.f_globals.get("__name__"))
-        if module in LOADERS or package_of(module) in LOADERS:
+        package = package_of(frame.f_globals.get("__name__"))
+        if package in LOADERS or frame.f_code.co_name == IMPORT:
             return
-        _latest[key_of(frame.f_code)] = _latest[package_of(module)] = act
+        _latest[key_of(frame.f_code)] = _latest[package] = act
 
 
 @functools.cache

@@ -1,15 +1,14 @@
 """A method that keeps state on `self` may have been stepped before it is verified. This undoes that."""
 
-import contextlib
 import copy
 import dis
 import inspect
-import pickle
 import warnings
 from typing import Any, NamedTuple
 
 from ...support.code_objects import with_nested
 from ..instances.configuring import constructor_arguments
+from ..instances.contents import are_alike
 
 
 class Names(NamedTuple):
@@ -52,7 +51,9 @@ def unused_copy(method: Any) -> Any:
         return method
 
     grown = {name for name in filled if isinstance(start := getattr(new, name, None), list | dict) and not start}
-    changed = {name for name in assigned & held.keys() if not _is_as_new(new, name, held[name])} | grown
+    stepped = assigned & held.keys()
+    as_new = {name for name in stepped if hasattr(new, name) and are_alike(getattr(new, name), held[name])}
+    changed = (stepped - as_new) | grown
     if all(_is_a_setting(getattr(new, name, None), held[name]) for name in changed):
         return method
     names = ", ".join(sorted(changed))
@@ -63,12 +64,6 @@ def unused_copy(method: Any) -> Any:
         del vars(unused)[name]
     vars(unused).update({name: value for name, value in vars(new).items() if name in changed})
     return unused
-
-
-def _is_as_new(new: Any, name: str, value: Any) -> bool:
-    with contextlib.suppress(Exception):
-        return pickle.dumps(getattr(new, name)) == pickle.dumps(value)
-    return False
 
 
 def _is_a_setting(as_new: Any, value: Any) -> bool:
