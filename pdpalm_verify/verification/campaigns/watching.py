@@ -15,7 +15,7 @@ from typing import Any
 from .libraries import package_of
 
 # Events that bring nothing in. Any other counts, so one that is missing here costs a checkpoint, and not a verdict.
-IN_MEMORY = ("builtins.id", "sys.", "object.", "function.", "code.", "array.", "time.", "import")
+IN_MEMORY = ("builtins.id", "sys.", "object.", "function.", "code.", "array.", "ctypes.cdata", "time.", "import")
 # Within these, only code is read: to quote it in a warning, to compile it, or for an import statement.
 LOADERS, IMPORT = ("warnings", "_py_warnings", "numba", "pdpalm_kernels"), "_find_and_load"
 # What these read is on no stack that leads back to the user's code.
