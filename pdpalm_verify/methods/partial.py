@@ -3,40 +3,21 @@
 from dataclasses import dataclass, field
 from typing import Any
 
-import numpy as np
-
 from ..model.problem import Problem
 from ..support import inputs
-from ..support.choices import Draw
 from .conditions import is_listed
-from .plain import block_diagonal
-from .split import SplitPDPALM
+from .split import PlainSplitPDPALM, SplitPDPALM
 
 
 @dataclass
-class PlainPartialPDPALM:
-    """For any βᵢ > 0, one for each block, and Qᵢ ≻ 0, one for each of the first p₁."""
-
-    beta: Any
-    Q: Any
-
-    def step(self, problem: Any, x: Any, lam: Any) -> tuple[Any, Any]:
-        s = 1 / sum(1 / beta for beta in self.beta)  # The paper prints Σβᵢ.
-        new_lam = problem.project_dual(lam - s * (problem.A @ x - problem.b))
-        new_x = []
-        for block, x_i, M in zip(problem.blocks, problem.split(x), self.block_metrics(problem), strict=True):
-            new_x.append(block.argmin(block.A.T @ (2 * new_lam - lam) + M @ x_i, M))
-        return np.concatenate(new_x), new_lam
+class PlainPartialPDPALM(PlainSplitPDPALM):
+    """Algorithm 2's step and metric, for any βᵢ > 0, one for each block, and Qᵢ ≻ 0, one for each of the first p₁."""
 
     def block_metrics(self, problem: Any) -> list[Any]:
         metrics = [beta * block.A.T @ block.A for block, beta in zip(problem.blocks, self.beta, strict=True)]
         for i, Q in enumerate(self.Q):
             metrics[i] = metrics[i] + Q
         return metrics
-
-    def metric(self, problem: Any) -> Any:
-        A, N = problem.A, sum(1 / beta for beta in self.beta) * np.eye(problem.m)
-        return np.block([[block_diagonal(self.block_metrics(problem)), -A.T], [-A, N]])
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,16 +60,3 @@ class PartialPDPALM(SplitPDPALM):
             return len(self.beta)
         least = max(2, self.p1 or 0)
         return least, least + 1
-
-    def _draw_proximal_terms(self, problem: Problem, draw: Draw, betas: list[float]) -> dict[str, Any]:
-        p1 = draw.one(range(1, len(betas))) if self.p1 is None else self.p1
-        return {"p1": p1} | super()._draw_proximal_terms(problem, draw, betas[:p1])
-
-    def parameters_that_finish(self, problem: Problem, draw: Draw) -> dict[str, Any]:
-        drawn = super().parameters_that_finish(problem, draw)
-        if "tau" not in drawn:
-            return drawn
-        p1 = drawn.get("p1", self.p1)
-        if p1 is None:
-            p1 = draw.one(range(1, len(problem.blocks)))
-        return drawn | self._left_out(p1=p1, tau=drawn["tau"][:p1], Q=drawn["Q"][:p1])
