@@ -1,3 +1,4 @@
+import inspect
 import types
 
 import cvxpy as cp
@@ -102,12 +103,20 @@ def test_the_ill_posed_standard_lp():
     helper.verify_objective(places=6)
 
 
-@pytest.mark.parametrize("name", ["test_all_solvers", "test_parametric"])
-def test_the_examples_that_cvxpy_gives_every_qp_solver(name):
-    examples = qp_examples.TestQp()
-    qp_examples.QPTestBase.setUp(examples)
-    examples.solvers = [PDPALMSolver()]
-    getattr(examples, name)()
+QP_EXAMPLES = [
+    check
+    for name, check in vars(qp_examples).items()
+    if name.startswith("test_") and list(inspect.signature(check).parameters) == ["solver", "use_quad_obj"]
+]
+
+
+@pytest.mark.parametrize("check", QP_EXAMPLES, ids=lambda check: check.__name__)
+def test_the_examples_that_cvxpy_gives_every_qp_solver(check):
+    check(PDPALMSolver(), use_quad_obj=False)
+
+
+def test_the_parametric_example_of_cvxpy():
+    qp_examples.test_parametric(PDPALMSolver())
 
 
 @pytest.mark.parametrize("right", [-np.inf, [1, -np.inf]])

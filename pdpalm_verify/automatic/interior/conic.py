@@ -23,6 +23,7 @@ from ...model.problem import Problem
 from ..scaling.equilibration import Scaling
 
 MOST_STEPS = 200
+LEAST_MU = 1e-25  # A run that gets below this has no solution to find, and would go on until it overflows.
 # The polish needs to see which faces are active, so Clarabel goes on for about as long as it makes progress.
 SETTINGS = {
     "tol_gap_abs": 1e-14,
@@ -103,7 +104,7 @@ def _solution_within_limits(form: ConicForm, most_steps: int) -> Any:
         setattr(settings, name, value)
     solver = clarabel.DefaultSolver(sp.triu(form.P, format="csc"), form.c, -form.G, form.h, form.cones, settings)
     is_abandoned = threading.Event()
-    solver.set_termination_callback(lambda _: is_abandoned.is_set())
+    solver.set_termination_callback(lambda info: is_abandoned.is_set() or not info.mu > LEAST_MU)
     with ThreadPoolExecutor(1) as pool:
         try:
             solution = pool.submit(solver.solve)

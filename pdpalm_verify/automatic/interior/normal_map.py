@@ -34,6 +34,10 @@ REGULARIZATIONS = (1e-12, 1e-7)
 NARROWEST_DIFFERENCE = 1e-10
 WIDEST_DIFFERENCE = 1e-7
 
+# In units of the point's size. Steps that go farther may be running along the edge of a cone, to where its curvature
+# is lost in rounding.
+FARTHEST = 2.0
+
 Map = Callable[[Vector], Vector]
 
 
@@ -68,7 +72,8 @@ class NormalMap:
             for _ in range(MOST_STEPS):
                 point = np.concatenate([R(part) for R, part in zip(self._maps, self._split(v), strict=True)])
                 residual = (v - point + self._steps * (self._matrix @ point + self._constant)) / self._units
-                if not np.isfinite(residual).all():
+                is_near = largest((v - self._start) / self._units) <= FARTHEST
+                if not (is_near and np.isfinite(residual).all()):
                     break
                 yield point[: self._problem.n], point[self._problem.n :]
                 try:

@@ -10,6 +10,7 @@ from ..interior.conic import Answer, ScaledProgram
 from ..interior.normal_map import NormalMap
 from ..state import Checkpoints, Point, State
 from .base import Stage
+from .doubts import has_run_away
 from .ray_search import seek_rays_directly, seek_rays_near
 from .second_look import offer
 
@@ -58,8 +59,9 @@ class ClarabelSteps(Stage):
             yield state.checkpoint(state.x, state.lam, steps=1)
         if not (np.isfinite(answer.x).all() and np.isfinite(answer.lam).all()):
             return
-        self._unpolished = answer
-        if answer.is_solved:
-            state.halpern.start_at(answer.x, state.problem.project_dual(answer.lam))
-        else:
+        if not answer.is_solved:
             yield from seek_rays_near(state, state.halpern_point, [Point(answer.x, answer.lam)])
+        if not has_run_away(state.problem, state.scaling, answer.x, answer.lam):
+            self._unpolished = answer
+            if answer.is_solved:
+                state.halpern.start_at(answer.x, state.problem.project_dual(answer.lam))

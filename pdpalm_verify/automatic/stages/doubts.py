@@ -11,10 +11,11 @@ from pdpalm_kernels.runtime.compiling import Vector
 
 from ...functions import Box
 from ...kkt import KKT
-from ...linalg import largest
+from ...linalg import largest, norm
 from ...linalg.sums import column_sums
 from ...model.block import Block
 from ...model.problem import Problem
+from ..scaling.equilibration import Scaling
 
 # Heuristics, as multiples of the smallest datum.
 WIDE_RANGE = 1e6  # A point smaller than this gives no cause for either doubt.
@@ -23,6 +24,21 @@ SUSPECT_ERROR = 1e-4  # An error this large could be the margin by which there i
 # A term λᵢaᵢⱼxⱼ, as a multiple of the objective's size.
 SPOILING_TERM = 1e7  # Its rounding spoils the objective's ninth digit.
 CONFINED_TERM = 1e4  # The most that the confined problem allows, which leaves three more digits.
+RUNAWAY_TERMS = 1e10  # All of them together. Their rounding spoils the objective's sixth digit.
+
+
+def has_run_away(problem: Problem, scaling: Scaling, x: Vector, lam: Vector) -> bool:
+    """Whether x and λ are both huge, as an interior point becomes where the rows touch a cone only at infinity.
+
+    Out there rounding hides the cone's curvature, and a point can pass the test though there is no saddle point.
+    """
+    slopes = column_sums(problem.matrix, lam).terms
+    terms = 0.0
+    for block, block_slopes, block_x in zip(problem.blocks, problem.split(slopes), problem.split(x), strict=True):
+        # A coupled prox spreads the rounding of its largest entry over all.
+        terms += block_slopes @ np.abs(block_x) if block.term.is_separable else norm(block_slopes) * norm(block_x)
+    objective_size = abs(np.nan_to_num(problem.theta(x), posinf=0.0)) + scaling.primal_size * scaling.dual_size
+    return not terms <= RUNAWAY_TERMS * objective_size
 
 
 def spans_many_orders(kkt: KKT, x: Vector, lam: Vector) -> bool:
