@@ -77,10 +77,14 @@ class Style(NamedTuple):
     mixed_scales: bool = False  # Whether each row and column has its own units, and the steps are damped.
 
 
-USUAL = Style(least_regularization=1e-10, start_margin=1.0)
-MIXED = Style(least_regularization=1e-12, start_margin=1.0, mixed_scales=True)
-# For rows that are nearly dependent, as second differences are. Their multipliers are huge.
-FAR_START = Style(least_regularization=1e-13, start_margin=1e3)
+# No one choice suits every problem, so they are tried in this order. A far start suits rows or columns that are
+# nearly dependent, as second differences are, whose solutions are huge.
+STYLES = (
+    Style(least_regularization=1e-10, start_margin=1.0),
+    Style(least_regularization=1e-12, start_margin=1.0, mixed_scales=True),
+    Style(least_regularization=1e-13, start_margin=1e3),
+    Style(least_regularization=1e-12, start_margin=1e3, mixed_scales=True),
+)
 
 
 class _Errors(NamedTuple):

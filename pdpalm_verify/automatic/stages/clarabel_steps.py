@@ -8,6 +8,8 @@ import scipy.sparse as sp
 from ..costs import Stalling, can_afford_a_polish, can_afford_conic_steps, can_afford_to_factor
 from ..interior.conic import Answer, ScaledProgram
 from ..interior.normal_map import NormalMap
+from ..scaling.equilibration import Scaling
+from ..scaling.outliers import scaling_for_outliers
 from ..state import Checkpoints, Point, State
 from .base import Stage
 from .doubts import has_run_away
@@ -25,6 +27,10 @@ class ClarabelSteps(Stage):
         self._unpolished: Answer | None = None
 
     @cached_property
+    def _scaling(self) -> Scaling:
+        return scaling_for_outliers(self.state.problem, self.state.scaling) or self.state.scaling
+
+    @cached_property
     def _A(self) -> sp.csr_array:
         matrix = self.state.problem.matrix
         return sp.csr_array(matrix.explicit() if matrix.stored else matrix.toarray())
@@ -38,7 +44,7 @@ class ClarabelSteps(Stage):
             yield from self._solve(spent)
         if self._unpolished and can_afford_a_polish(state.problem, spent):
             answer, self._unpolished = self._unpolished, None
-            for x, lam in NormalMap(state.problem, self._A, state.scaling, answer.x, answer.lam).points():
+            for x, lam in NormalMap(state.problem, self._A, self._scaling, answer.x, answer.lam).points():
                 yield from offer(state, x, lam, steps=0)
             if not answer.is_solved:
                 yield from seek_rays_directly(state)
@@ -47,7 +53,7 @@ class ClarabelSteps(Stage):
         state = self.state
         if not can_afford_conic_steps(state.problem, spent):
             return
-        program = ScaledProgram(state.problem, self._A, state.scaling, state.request.kkt.rows.written_zeros)
+        program = ScaledProgram(state.problem, self._A, self._scaling, state.request.kkt.rows.written_zeros)
         if not can_afford_to_factor(program.form, spent):
             return
         self._has_run = True
@@ -61,7 +67,7 @@ class ClarabelSteps(Stage):
             return
         if not answer.is_solved:
             yield from seek_rays_near(state, state.halpern_point, [Point(answer.x, answer.lam)])
-        if not has_run_away(state.problem, state.scaling, answer.x, answer.lam):
+        if not has_run_away(state.problem, self._scaling, answer.x, answer.lam):
             self._unpolished = answer
             if answer.is_solved:
                 state.halpern.start_at(answer.x, state.problem.project_dual(answer.lam))

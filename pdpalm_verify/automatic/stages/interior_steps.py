@@ -2,7 +2,7 @@
 
 from ...linalg import largest
 from ..costs import NewtonSystem, Stalling, affordable_newton_system
-from ..interior.steps import FAR_START, MIXED, USUAL, Interior, Style
+from ..interior.steps import STYLES, Interior, Style
 from ..scaling.equilibration import Scaling
 from ..scaling.outliers import scaling_for_outliers
 from ..state import Checkpoints, Point, State
@@ -56,17 +56,19 @@ class InteriorSteps(Stage):
         return affordable_newton_system(state.problem, scaling, written_zeros, state.resources.team, spent)
 
     def _attempt_every_style(self, usual: NewtonSystem, spent: float) -> Checkpoints:
-        yield from self._attempt(usual, USUAL)
+        """The first style in the usual scaling, and then each other style in each scaling."""
+        yield from self._attempt(usual, STYLES[0])
         # Steps that never converged suggest that there is no solution. Steps that converged, yet failed the test,
-        # more likely met mixed scales, so then the search for a ray waits for the style that is for those.
+        # more likely met mixed scales, so then the search for a ray waits for the second style, which is for those.
         converged = bool(self._polished)
         if not converged:
             yield from seek_rays_directly(self.state)
-        for newton in [usual, *self._systems_for_mixed_scales(spent)]:
-            yield from self._attempt(newton, MIXED)
-        if converged:
-            yield from seek_rays_directly(self.state)
-        yield from self._attempt(usual, FAR_START)
+        systems = [usual, *self._systems_for_mixed_scales(spent)]
+        for style in STYLES[1:]:
+            for newton in systems:
+                yield from self._attempt(newton, style)
+            if converged and style is STYLES[1]:
+                yield from seek_rays_directly(self.state)
 
     def _systems_for_mixed_scales(self, spent: float) -> list[NewtonSystem]:
         state = self.state
