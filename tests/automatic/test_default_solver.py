@@ -19,6 +19,7 @@ import pdpalm_verify as pv
 from pdpalm_verify import functions as fn
 from pdpalm_verify.automatic.admm.run import Run
 from pdpalm_verify.automatic.halpern import Halpern
+from pdpalm_verify.automatic.interior.conic import ScaledProgram
 from pdpalm_verify.automatic.interior.newton import SparseSystem
 from pdpalm_verify.automatic.interior.steps import Interior
 
@@ -212,8 +213,16 @@ def taken(monkeypatch):
     """The steps that are really taken, counted where they run, whatever the stages report."""
     counts = []
     advance, interior_steps, admm_step = Halpern.advance, Interior.steps, Run._step
+    conic_solve = ScaledProgram.solve
+
+    def counted_solve(self, most_steps):
+        answer = conic_solve(self, most_steps)
+        counts.append(answer.steps)
+        return answer
+
     monkeypatch.setattr(Halpern, "advance", lambda self, count: counts.append(count) or advance(self, count))
     monkeypatch.setattr(Interior, "steps", lambda self: (counts.append(1) or step for step in interior_steps(self)))
+    monkeypatch.setattr(ScaledProgram, "solve", counted_solve)
     monkeypatch.setattr(Run, "_step", lambda self, setting: counts.append(1) or admm_step(self, setting))
     return counts
 

@@ -192,7 +192,7 @@ def far_off(nearness):
 
 
 @pytest.mark.parametrize("name", far_off(1.0))
-@pytest.mark.parametrize("nearness", [1.0, 0.3, 0.1])
+@pytest.mark.parametrize("nearness", [1.0, 0.3, 0.1, 1e-3])
 def test_a_solution_near_the_edge_of_a_cone_is_found(name, nearness):
     problem, best = far_off(nearness)[name]
     result = pv.solve(problem, max_iter=100_000)

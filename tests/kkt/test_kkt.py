@@ -97,6 +97,12 @@ def test_of_endless_solutions_a_near_one_is_returned(huge):
     assert (result.status, result.objective) == ("optimal", pytest.approx(0.7 / 3, rel=1e-9))
 
 
+def test_a_contradiction_within_the_rounding_of_a_far_point_is_found():
+    """1 ≤ x − y ≤ 0.999, where x ≥ 10⁸."""
+    problem = lp([1, 1], [[1, -1], [1, -1], [1, 0]], [1, 0.999, 1e8], [">=", "<=", ">="])
+    assert pv.solve(problem).status == "infeasible"
+
+
 def test_a_point_too_far_out_to_judge_is_not_optimal():
     """x − y = s with s ≥ 5 contradicts x = y, but at 10¹⁸ the 5 is lost in rounding."""
     problem = lp([0, 0, 0], [[-1, 1, -1], [0, 1, -1]], [0, 0], "==", lower=[5, 0, 0])

@@ -186,10 +186,6 @@ def test_the_default_solver_reaches_the_planted_optimum_of_smooth_instances():
     for instance in drawn(pv.Accepts((1, 2), (1, 5), (1, 4), SENSES, sparse=True, smooth=True), 150):
         problem = instance.problem()
         result = pv.solve(problem)
-        if result.status == "iteration_limit":  # As docs/limits.md says, and with no false status.
-            assert instance.tags() & {"A: ill-conditioned", "A: badly scaled"}
-            assert "interior" not in result.parameters["stages"]
-            continue
         assert result.status == "optimal"
         assert result.objective == pytest.approx(problem.objective(instance.data["x_star"]), rel=1e-5, abs=1e-5)
 
