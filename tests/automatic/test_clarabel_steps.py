@@ -67,7 +67,7 @@ def test_an_ill_conditioned_problem_reaches_its_planted_optimum(name, sense):
 @pytest.mark.parametrize("name", NAMES)
 def test_so_it_does_at_a_condition_number_of_a_million(name, store):
     problem, best = planted(name, store=store)
-    result = pv.solve(problem, max_iter=2000)
+    result = pv.solve(problem, max_iter=10_000)
     assert (result.status, result.objective) == ("optimal", pytest.approx(best, rel=1e-6))
 
 

@@ -215,8 +215,8 @@ def taken(monkeypatch):
     advance, interior_steps, admm_step = Halpern.advance, Interior.steps, Run._step
     conic_solve = ScaledProgram.solve
 
-    def counted_solve(self, most_steps):
-        answer = conic_solve(self, most_steps)
+    def counted_solve(self, *limits):
+        answer = conic_solve(self, *limits)
         counts.append(answer.steps)
         return answer
 

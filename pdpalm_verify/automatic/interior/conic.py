@@ -37,6 +37,13 @@ SETTINGS = {
     "max_threads": 1,  # Its pool of threads would not survive a fork.
     "verbose": False,
 }
+# Its own scaling would undo ours, so that waits for the last attempt. Light regularization suits an ill-conditioned A,
+# and heavy regularization a factorization that breaks down.
+ATTEMPTS = (
+    {"equilibrate_enable": False, "static_regularization_constant": 1e-8},
+    {"equilibrate_enable": False, "static_regularization_constant": 1e-11},
+    {"equilibrate_enable": True, "static_regularization_constant": 1e-7},
+)
 SOLVED = (clarabel.SolverStatus.Solved, clarabel.SolverStatus.AlmostSolved)
 
 
@@ -86,9 +93,9 @@ class ScaledProgram:
             cones=row_cones + [cone for form in forms for cone in form.cones],
         )
 
-    def solve(self, most_steps: int) -> Answer | None:
+    def solve(self, most_steps: int, attempt: dict[str, Any]) -> Answer | None:
         """None if Clarabel breaks down."""
-        solution = _solution_within_limits(self.form, min(most_steps, MOST_STEPS))
+        solution = _solution_within_limits(self.form, SETTINGS | attempt | {"max_iter": min(most_steps, MOST_STEPS)})
         if solution is None:
             return None
         lam = np.empty(self._row_order.size)
@@ -97,10 +104,10 @@ class ScaledProgram:
         return Answer(x, self._lam_units * lam, solution.iterations, solution.status in SOLVED)
 
 
-def _solution_within_limits(form: ConicForm, most_steps: int) -> Any:
+def _solution_within_limits(form: ConicForm, options: dict[str, Any]) -> Any:
     """Clarabel swallows what its callback raises. So it runs in a thread, while this one takes the limit and Ctrl-C."""
     settings = clarabel.DefaultSettings()
-    for name, value in (SETTINGS | {"max_iter": most_steps}).items():
+    for name, value in options.items():
         setattr(settings, name, value)
     solver = clarabel.DefaultSolver(sp.triu(form.P, format="csc"), form.c, -form.G, form.h, form.cones, settings)
     is_abandoned = threading.Event()

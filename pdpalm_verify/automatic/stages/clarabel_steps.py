@@ -6,7 +6,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from ..costs import Stalling, can_afford_a_polish, can_afford_conic_steps, can_afford_to_factor
-from ..interior.conic import Answer, ScaledProgram
+from ..interior.conic import ATTEMPTS, Answer, ScaledProgram
 from ..interior.normal_map import NormalMap
 from ..scaling.equilibration import Scaling
 from ..scaling.outliers import scaling_for_outliers
@@ -18,12 +18,12 @@ from .second_look import offer
 
 
 class ClarabelSteps(Stage):
-    """Clarabel runs once, when that is affordable. So does the polish, which may have to wait for longer."""
+    """Each turn makes one of Clarabel's attempts, if that is affordable. Its polish may have to wait for longer."""
 
     def __init__(self, state: State) -> None:
         super().__init__(state)
         self._stalling = Stalling()
-        self._has_run = False
+        self._untried = list(ATTEMPTS)
         self._unpolished: Answer | None = None
 
     @cached_property
@@ -40,7 +40,7 @@ class ClarabelSteps(Stage):
         if state.is_piecewise_quadratic and not state.interior_steps_failed:  # Those are the quicker way.
             return
         spent = self._stalling.cost(state.halpern.residual, state.halpern_steps * state.halpern_step_cost)
-        if not self._has_run:
+        if self._untried and not self._unpolished:
             yield from self._solve(spent)
         if self._unpolished and can_afford_a_polish(state.problem, spent):
             answer, self._unpolished = self._unpolished, None
@@ -56,9 +56,8 @@ class ClarabelSteps(Stage):
         program = ScaledProgram(state.problem, self._A, self._scaling, state.request.kkt.rows.written_zeros)
         if not can_afford_to_factor(program.form, spent):
             return
-        self._has_run = True
         state.enter("Clarabel")
-        answer = program.solve(state.request.max_iter - state.iterations)
+        answer = program.solve(state.request.max_iter - state.iterations, self._untried.pop(0))
         if answer is None:
             return
         for _ in range(answer.steps):  # It shows no point on the way, so reports repeat Halpern's.
