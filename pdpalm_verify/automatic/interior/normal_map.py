@@ -46,7 +46,7 @@ class NormalMap:
 
     def __init__(self, problem: Problem, A: sp.csr_array, scaling: Scaling, x: Vector, lam: Vector) -> None:
         self._problem = problem
-        n, m = problem.n, problem.m
+        n = problem.n
         hessian = sp.csr_array(problem.term.hessian.explicit() if problem.term.hessian else (n, n))
         self._matrix = sp.block_array([[hessian, -A.T], [A, None]], format="csr")
         self._constant = np.concatenate([np.zeros(n), -problem.b])

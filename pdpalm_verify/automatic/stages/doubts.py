@@ -35,8 +35,10 @@ def has_run_away(problem: Problem, scaling: Scaling, x: Vector, lam: Vector) -> 
     slopes = column_sums(problem.matrix, lam).terms
     terms = 0.0
     for block, block_slopes, block_x in zip(problem.blocks, problem.split(slopes), problem.split(x), strict=True):
-        # A coupled prox spreads the rounding of its largest entry over all.
-        terms += block_slopes @ np.abs(block_x) if block.term.is_separable else norm(block_slopes) * norm(block_x)
+        if block.term.is_separable:
+            terms += float(block_slopes @ np.abs(block_x))
+        else:  # A coupled prox spreads the rounding of its largest entry over all.
+            terms += norm(block_slopes) * norm(block_x)
     objective_size = abs(np.nan_to_num(problem.theta(x), posinf=0.0)) + scaling.primal_size * scaling.dual_size
     return not terms <= RUNAWAY_TERMS * objective_size
 
