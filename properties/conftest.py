@@ -7,13 +7,15 @@ import hypothesis
 import pytest
 
 from large_checks.suite import Audit
+from pdpalm_verify.paper.audit import SUBJECTS
 from pdpalm_verify.report.folder import write_results
-from pdpalm_verify.verification.campaigns.campaign import executor_for
 from pdpalm_verify.verification.campaigns.theorems import Stated, Theorem
 from pdpalm_verify.verification.subjects.searching import reproducible, search_settings
 
 AUDIT = pytest.StashKey[Audit]()
 PAGE = pytest.StashKey[object]()
+SENT = pytest.StashKey[dict]()
+ALGORITHMS = ("Algorithm 1", "Algorithm 2", "Algorithm 3")
 GATHERED = ("findings", "coverage", "errata", "mutants", "large", "large_runs", "proofs", "stated")
 # The report shows these tests under the claims that they restate. Any other that takes `evidence` gets its own row.
 HEADLINES = {
@@ -25,20 +27,55 @@ HEADLINES = {
 FEWEST_RUNS = 30  # A test's methods share its runs, and each needs some that are decided.
 
 
+def entries_of(audit):
+    return {(part, key): entry for part in GATHERED for key, entry in getattr(audit, part).items()}
+
+
 def pytest_configure(config):
-    config.stash[AUDIT] = Audit(config.getoption("examples"), config.getoption("seed"))
+    audit = config.stash[AUDIT] = Audit(config.getoption("examples"), config.getoption("seed"))
+    if hasattr(config, "workerinput"):
+        config.stash[SENT] = entries_of(audit)
+    else:
+        config.pluginmanager.register(Gatherer(audit))
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_cmdline_main(config):
+    """`--jobs` processes of pytest-xdist share the tests, unless `-n` says otherwise or a test needs the terminal."""
+    option = config.option
+    if config.pluginmanager.hasplugin("xdist") and not hasattr(config, "workerinput"):
+        if option.numprocesses is None and option.jobs > 1 and not option.usepdb and option.capture != "no":
+            option.numprocesses = option.jobs
+        option.loadscopereorder = False  # The order is set below.
+
+
+def shared_work(test_id):
+    """The work that this test shares with others, if any. One process runs all that share it, and so does it once."""
+    method = next((subject.name for subject in SUBJECTS if test_id.endswith(f"-{subject.name}]")), None)
+    if method in ALGORITHMS or "test_coverage.py" in test_id:
+        return "the three algorithms"
+    return "the proofs" if "test_proofs.py" in test_id else method
+
+
+@pytest.hookimpl(optionalhook=True)
+def pytest_xdist_make_scheduler(config, log):
+    from xdist.scheduler import LoadScopeScheduling
+
+    class BySharedWork(LoadScopeScheduling):
+        def _split_scope(self, nodeid):
+            return shared_work(nodeid) or nodeid
+
+    return BySharedWork(config, log) if config.option.dist == "load" else None
+
+
+def pytest_collection_modifyitems(items):
+    """The errata show progress at once. The long work is next, so that short tests even out the end."""
+    items.sort(key=lambda item: ("test_errata.py" not in item.nodeid, not shared_work(item.nodeid)))
 
 
 @pytest.fixture(scope="session")
 def audit(request):
-    """The surveys that the selected tests need are run first, side by side."""
-    audit, jobs = request.config.stash[AUDIT], request.config.getoption("jobs")
-    parameters = [getattr(getattr(item, "callspec", None), "params", {}) for item in request.session.items]
-    names = [name for name in audit.campaigns if any(p.get("method") == name for p in parameters)]
-    if not hasattr(request.config, "workerinput"):
-        with executor_for(min(jobs, len(names)), None) as executor:
-            audit.survey(names, executor)
-    return audit
+    return request.config.stash[AUDIT]
 
 
 @pytest.fixture(scope="session")
@@ -80,20 +117,32 @@ def pytest_collection_finish(session):
         session.config.stash[PAGE] = None
 
 
-@pytest.hookimpl(optionalhook=True)
-def pytest_testnodedown(node):
-    """Under pytest-xdist, gather what each worker found."""
-    audit = node.config.stash[AUDIT]
-    for name, found in pickle.loads(getattr(node, "workeroutput", {}).get("audit", pickle.dumps({}))).items():
-        ran = {key: v for key, v in found.items() if not isinstance(v, dict) or v.get("verdict") != "not run"}
-        getattr(audit, name).update(ran)
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport(item):
+    """A worker sends what a test found with that test's report, so that a later crash or Ctrl-C loses none of it."""
+    report = yield
+    if hasattr(item.config, "workerinput"):
+        sent, entries = item.config.stash[SENT], entries_of(item.config.stash[AUDIT])
+        report.found = pickle.dumps({place: entry for place, entry in entries.items() if entry is not sent.get(place)})
+        sent.update(entries)
+    return report
+
+
+class Gatherer:
+    """Adds what the workers found to the audit that is reported."""
+
+    def __init__(self, audit):
+        self.audit = audit
+
+    def pytest_runtest_logreport(self, report):
+        if hasattr(report, "found"):
+            for (part, key), entry in pickle.loads(vars(report).pop("found")).items():
+                getattr(self.audit, part)[key] = entry
 
 
 def pytest_sessionfinish(session):
     config = session.config
-    if hasattr(config, "workeroutput"):
-        config.workeroutput["audit"] = pickle.dumps({name: getattr(config.stash[AUDIT], name) for name in GATHERED})
-    elif PAGE not in config.stash:
+    if not hasattr(config, "workerinput") and PAGE not in config.stash:
         config.stash[PAGE] = write_results(config.getoption("reports"), config.stash[AUDIT].results())
 
 

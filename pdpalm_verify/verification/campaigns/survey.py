@@ -16,7 +16,7 @@ from ..instances.kinds import CURVED, KINDS, kinds_of, probes
 from ..subjects.searching import Stop, explore, explore_to_order
 from ..subjects.subject import Subject
 from ..trials.run import STEPS
-from ..trials.trial import Trial
+from ..trials.trial import Trial, once_a_trial
 from .quorum import undecided_kinds
 from .records import Record, Shape
 
@@ -71,9 +71,12 @@ class Survey:
     def examine(self, trial: Trial, claims: Sequence[Claim] | None = None) -> dict[str, float]:
         self.record["tags"][trial.instance.key] = sorted(_tags(trial))
         trials: dict[str, Trial | None] = {trial.instance.key: trial}  # Claims that see one instance share its run.
+        stand_ins: dict[tuple[bool, str], Instance] = {}  # By what a claim asks of its instances.
         scores = {}
         for claim in claims or self.subject.claims:
-            instance = self.subject.as_seen_by(claim, trial.instance)
+            if (asked := (claim.runs_to_the_limit, repr(claim.needs))) not in stand_ins:
+                stand_ins[asked] = self.subject.as_seen_by(claim, trial.instance)
+            instance = stand_ins[asked]
             if instance.key not in trials:
                 trials[instance.key] = begin(self.subject.method, instance)
             if own := trials[instance.key]:
@@ -150,8 +153,13 @@ def _shape(trial: Trial) -> Shape:
         blocks=len(plain.blocks),
         senses=senses,
         tolerance=trial.tolerance,
-        kinds=kinds_of(trial.instance),
+        kinds=_kinds(trial),
     )
+
+
+@once_a_trial
+def _kinds(trial: Trial) -> list[str]:
+    return kinds_of(trial.instance)
 
 
 def survey_shard(subject: Subject, shard: Shard, tick: Callable[[], None] = lambda: None) -> Record:

@@ -1,5 +1,7 @@
 """The solution agrees with CVXPY's, found by Clarabel."""
 
+import functools
+import json
 import warnings
 from typing import Any, NamedTuple
 
@@ -10,7 +12,8 @@ from pdpalm_kernels.runtime.compiling import Vector
 
 from ...linalg import norm
 from ...solving.driver import solve_in_batch
-from ..trials.long_runs import CLEARLY, End, Ending, ending, for_long_runs
+from ..instances.instance import Instance
+from ..trials.long_runs import CLEARLY, End, Ending, ending, method_for_long_runs
 from ..trials.run import Run
 from ..trials.trial import Trial
 from .base import FROM_A_SOLVER, Claim, Evidence, Inequality, Observation, Sides
@@ -24,6 +27,7 @@ SAFETY = 2  # For the terms of second order.
 STRICT_MARGIN = 1e-3
 PLANTED_ZERO = 1e-9  # A planted multiplier or slack below this is rounding.
 LEAST_SINGULAR_VALUE = 1e-6  # Below this, uniqueness is not taken as shown.
+REMEMBERED_SOLUTIONS = 512
 
 
 # Each takes Clarabel's solution as ω, and gives ours as step k.
@@ -56,20 +60,26 @@ OBJECTIVE, FEASIBLE, SAME_X, SAME_LAM = (
 )
 
 
-def clarabel_solution(trial: Trial) -> Vector | None:
-    """None unless Clarabel itself reaches the planted optimum."""
+@functools.lru_cache(REMEMBERED_SOLUTIONS)
+def _solved_by_clarabel(description: str, row_scales: tuple[float, ...]) -> Vector | None:
+    """CVXPY takes longer over a small problem than most runs do, and other methods and parameters meet the same one."""
     import cvxpy
 
-    rows = trial.units[trial.n :]
-    model = trial.instance.problem(1 / rows).cvxpy_model()
+    model = Instance(json.loads(description)).problem(row_scales).cvxpy_model()
     try:
         with warnings.catch_warnings(action="ignore"):
-            model.problem.solve(solver="CLARABEL")
+            model.problem.solve(solver="CLARABEL", ignore_dpp=True)
     except cvxpy.SolverError:
         return None
-    if model.problem.status not in ("optimal", "optimal_inaccurate"):
+    return np.concatenate(model.solution()) if model.problem.status in ("optimal", "optimal_inaccurate") else None
+
+
+def clarabel_solution(trial: Trial) -> Vector | None:
+    """None unless Clarabel itself reaches the planted optimum."""
+    description = json.dumps({part: trial.instance.data[part] for part in ("blocks", "b", "sense")})
+    if (scaled := _solved_by_clarabel(description, tuple(1 / trial.units[trial.n :]))) is None:
         return None
-    theirs = np.concatenate(model.solution()) / trial.units
+    theirs = scaled / trial.units
     planted = trial.theta(trial.star)
     return theirs if abs(trial.theta(theirs) - planted) <= CLARABEL_ERROR * (1 + abs(planted)) else None
 
@@ -175,7 +185,7 @@ def settled(trial: Trial) -> Ending:
     end = ending(trial)
     if not (trial.iteration and end.kind is End.CONVERGED) or end.extended:  # That would cost too much twice.
         return end
-    method = for_long_runs(trial.method)
+    method = method_for_long_runs(trial)
     result = solve_in_batch(
         trial.problem, method, x0=trial.x(0), lam0=trial.lam(0), tol=SOLVE_TOL, max_iter=2 * end.step
     )

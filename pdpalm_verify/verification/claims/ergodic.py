@@ -36,6 +36,7 @@ def hardest_points(trial: Trial, t: int) -> list[Vector]:
     return [trial.star, last, worst, trial.random_points[t % 2]]
 
 
+@once_a_trial
 def _quadratic(trial: Trial) -> tuple[np.ndarray, Vector] | None:
     """θ's Hessian and its gradient at 0, over all of ω."""
     if not all(block.is_quadratic for block in trial.plain.blocks):
@@ -47,10 +48,11 @@ def _quadratic(trial: Trial) -> tuple[np.ndarray, Vector] | None:
 
 
 @once_a_trial
-def _steps_averaged(trial: Trial, t: int) -> tuple[Vector, np.ndarray, list[float]]:
+def _steps_averaged(trial: Trial, t: int) -> tuple[Vector, np.ndarray, Vector]:
     """The largest magnitude of each entry so far, the points ω¹, …, ωᵗ⁺¹, and their inner errors."""
-    points = np.array([trial.omega(k) for k in range(t + 2)])
-    return np.abs(points).max(axis=0), points[1:], [trial.inner_error(k) for k in range(t + 1)]
+    errors = np.array([trial.inner_error(k) for k in range(t + 1)])
+    points = np.array(trial.points[: t + 2])
+    return np.abs(points).max(axis=0), points[1:], errors
 
 
 def average_allowance(trial: Trial, t: int, omega: Vector) -> float:

@@ -17,7 +17,7 @@ from ..claims import CLAIMS, DEFINITE, SEMIDEFINITE, Claim, claim
 from ..instances.conditioning import with_rows_in_like_units
 from ..instances.configuring import configured
 from ..instances.dice import Dice, Rejected
-from ..instances.generating import ILL_CONDITIONED_CHOICE, planted_instance
+from ..instances.generating import ILL_CONDITIONED_CHOICE, IS_ILL_CONDITIONED, planted_instance
 from ..instances.given import instance_of
 from ..instances.instance import Instance
 from ..instances.parameters import Declared, draw_parameters, takes_draw
@@ -133,7 +133,7 @@ class Subject:
         """
         if not is_compiled(self.method):
             return instance
-        if instance.tape.get(ILL_CONDITIONED_CHOICE):
+        if IS_ILL_CONDITIONED[instance.tape.get(ILL_CONDITIONED_CHOICE, 0)]:
             with contextlib.suppress(Rejected):
                 plainer = Dice.replaying(instance.tape | {ILL_CONDITIONED_CHOICE: 0})
                 instance = replace(self, to_the_limit=False).instance(plainer)

@@ -99,9 +99,10 @@ def escape_distance(run: Trial) -> float:
     return float(BLOW_UP * (1 + first + abs(run.star).max()))
 
 
-def for_long_runs(method: Any) -> Any:
+@once_a_trial
+def method_for_long_runs(trial: Trial) -> Any:
     """The inner tolerance is relative to the step, so a loose one has the same limit at a third of the work."""
-    return configured(method, {"inner_tol": max(method.inner_tol, LOOSE_INNER_TOL)})
+    return configured(trial.method, {"inner_tol": max(trial.method.inner_tol, LOOSE_INNER_TOL)})
 
 
 def _plain_end(trial: Trial, point: Vector) -> End | None:
@@ -113,7 +114,7 @@ def _plain_end(trial: Trial, point: Vector) -> End | None:
 
 def _compiled_ending(trial: Trial) -> Ending:
     """Each stretch doubles the work."""
-    iteration = for_long_runs(trial.method).launch(trial.problem, trial.x(0), trial.lam(0))
+    iteration = method_for_long_runs(trial).launch(trial.problem, trial.x(0), trial.lam(0))
     residuals, work, halfway = [trial.residual(trial.omega(0))], 0, trial.omega(0)
     while True:
         target = 2 * work + 2
