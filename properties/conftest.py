@@ -8,7 +8,6 @@ import pytest
 
 from large_checks.suite import Audit
 from pdpalm_verify.paper.audit import SUBJECTS
-from pdpalm_verify.report.folder import write_results
 from pdpalm_verify.verification.campaigns.theorems import Stated, Theorem
 from pdpalm_verify.verification.subjects.searching import reproducible, search_settings
 
@@ -143,6 +142,8 @@ class Gatherer:
 def pytest_sessionfinish(session):
     config = session.config
     if not hasattr(config, "workerinput") and PAGE not in config.stash:
+        from pdpalm_verify.report.folder import write_results  # The workers have no use for Matplotlib.
+
         config.stash[PAGE] = write_results(config.getoption("reports"), config.stash[AUDIT].results())
 
 

@@ -26,7 +26,9 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 # An argument's layout is int, float, one of these two, (dtype, axes) or (a named tuple's class, its fields' layouts).
 ROUTINE, ROUTINES = "a routine", "a list of routines"
 
-_OPTIONS = usable(error_model="numpy", no_cfunc_wrapper=True, no_rewrites=True)
+# A call passes each array as seven words or more, which on a small problem costs as much as the arithmetic. So a
+# kernel is always inlined into the one that calls it.
+_OPTIONS = usable(error_model="numpy", forceinline=True, no_cfunc_wrapper=True, no_rewrites=True)
 # Without Numba's runtime, an allocation in a kernel is a compile error.
 _ENTRY_OPTIONS = usable(error_model="numpy", _nrt=False)
 
@@ -45,7 +47,7 @@ def vectorized(function: Function) -> Function:
 
 def inlined(function: Function) -> Function:
     """Like `kernel`, for a small helper in a hot loop."""
-    register_jitable(fastmath=False, **_OPTIONS, **usable(forceinline=True))(function)
+    register_jitable(fastmath=False, **_OPTIONS)(function)
     return function
 
 

@@ -2,6 +2,7 @@
 
 import contextlib
 import json
+import math
 import os
 import secrets
 from collections.abc import Iterator
@@ -48,7 +49,7 @@ def jsonable(value: Any) -> Any:
     if isinstance(value, list | tuple):
         return [jsonable(item) for item in value]
     if isinstance(value, float):
-        return value + 0.0 if np.isfinite(value) else str(value)  # Adding 0 turns −0.0 into 0.0.
+        return value + 0.0 if math.isfinite(value) else str(value)  # Adding 0 turns −0.0 into 0.0.
     return value
 
 
