@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 import pdpalm_verify as pv
 from pdpalm_verify.methods import NAMED_METHODS
-from pdpalm_verify.verification.instances.programs import MIXES, exact, mixed_program
+from mixed_programs import MIXES, exact, mixed_program
 
 TOL = 1e-8
 WRITTEN_ZERO = 2.0**-50  # All that a line may be off by if its terms vanish.

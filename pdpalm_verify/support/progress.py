@@ -6,7 +6,7 @@ import time
 from collections.abc import Callable, Iterator
 from typing import Any
 
-SECONDS_BETWEEN_LINES = 20.0
+SECONDS_TO_THE_FIRST_LINE, SECONDS_BETWEEN_LINES = 5.0, 20.0
 
 
 def progress_bars() -> Any:
@@ -26,13 +26,13 @@ def progress(things: str, total: int | None) -> Iterator[Callable[[int], None]]:
             task = bars.add_task(things, total=total)
             yield lambda count: bars.advance(task, count)
         return
-    done, last_line = 0, time.monotonic()
+    done, next_line = 0, time.monotonic() + SECONDS_TO_THE_FIRST_LINE
 
     def advance(count: int) -> None:
-        nonlocal done, last_line
+        nonlocal done, next_line
         done += count
-        if time.monotonic() - last_line >= SECONDS_BETWEEN_LINES:
-            last_line = time.monotonic()
+        if time.monotonic() >= next_line:
+            next_line = time.monotonic() + SECONDS_BETWEEN_LINES
             so_far = f"{done}" if total is None else f"{min(done, total)} of {total}"
             print(f"pdpalm: {so_far} {things}", file=sys.stderr)
 

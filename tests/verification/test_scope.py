@@ -173,6 +173,9 @@ def test_a_threshold_is_one_sided_and_has_a_witness(tmp_path):
 
 
 def test_a_long_run_shows_its_progress_in_a_log(monkeypatch, capsys):
+    monkeypatch.setattr(progress, "SECONDS_TO_THE_FIRST_LINE", 0.0)
+    pv.verify(ChambollePock(), 3, claims=["definite"])
+    assert capsys.readouterr().err == "pdpalm: 0 of 3 instances\n"
     monkeypatch.setattr(progress, "SECONDS_BETWEEN_LINES", 0.0)
     pv.verify(ChambollePock(), 3, claims=["definite"])
     assert "pdpalm: 2 of 3 instances" in capsys.readouterr().err

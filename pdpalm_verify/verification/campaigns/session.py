@@ -35,25 +35,17 @@ class Session:
         self.error = ""  # Why the run ended early, if it did.
         self._counterexamples: dict[str, list[Instance]] = {name: [] for name in self.campaigns}
 
-    def survey(
-        self,
-        names: Sequence[str],
-        executor: Executor | None = None,
-        progress: Callable[[int], None] = lambda _: None,
-    ) -> None:
-        run_campaigns([self.campaigns[name] for name in names], executor, progress)
-
     def finding(self, claim: Claim, name: str) -> Finding:
         if (claim.id, name) not in self.findings:
-            self.survey([name])
             campaign = self.campaigns[name]
+            run_campaigns([campaign], executor=None)
             self.coverage[name] = coverage(campaign)
             records = [campaign.records[shard] for shard in campaign.shards]
             self.findings[claim.id, name] = conclude(campaign.subject, claim, records, self._counterexamples[name])
         return self.findings[claim.id, name]
 
     def run(self, executor: Executor | None = None, progress: Callable[[int], None] = lambda _: None) -> None:
-        self.survey(list(self.campaigns), executor, progress)
+        run_campaigns(list(self.campaigns.values()), executor, progress)
         for name, campaign in self.campaigns.items():
             for claim in campaign.subject.claims:
                 self.finding(claim, name)

@@ -26,7 +26,7 @@ def require_effect_on_runs(subject: Subject) -> None:
     idle: dict[str, bool] | None = None
     for instance in _instances(subject):
         if idle is None:
-            idle = subject.reaching_the_step(Dice.replaying(instance.tape), instance)
+            _, idle = subject.declared_values(Dice.replaying(instance.tape), instance)
         idle = {name: is_read for name, is_read in idle.items() if not _may_matter(subject, instance, name)}
         if not idle:
             return

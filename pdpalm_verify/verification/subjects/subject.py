@@ -91,7 +91,7 @@ class Subject:
         instance = self.only or planted_instance(dice, self.accepts)
         if self.tolerance is not None:
             instance = Instance(instance.data | {"tolerance": self.tolerance}, instance.tape)
-        values = self._declared_values(dice, instance)
+        values, _ = self.declared_values(dice, instance)
         if draws_for_itself(self.method):  # Last, so that it can fit what it draws to the values that were passed.
             dice.scope = "left out"
             values = _filled(values, draw_parameters(dice, configured(self.method, values).parameters, instance))
@@ -109,14 +109,8 @@ class Subject:
                 return self.drawing_for(claim).instance(Dice.replaying(instance.tape))
         return self._able_to_finish(instance) if claim.runs_to_the_limit else instance
 
-    def reaching_the_step(self, dice: Dice, instance: Instance) -> dict[str, bool]:
-        """The passed parameters that can, each with whether the code leaves no doubt of it."""
-        return self._declared(dice, instance)[1]
-
-    def _declared_values(self, dice: Dice, instance: Instance) -> dict[str, Any]:
-        return self._declared(dice, instance)[0]
-
-    def _declared(self, dice: Dice, instance: Instance) -> tuple[dict[str, Any], dict[str, bool]]:
+    def declared_values(self, dice: Dice, instance: Instance) -> tuple[dict[str, Any], dict[str, bool]]:
+        """Also the passed parameters that can reach the step, each with whether the code leaves no doubt of it."""
         dice.scope = "parameters"
         parts = [draw_parameters(dice, declared, instance) for declared in self.parameters]
         values = {name: value for part in parts for name, value in part.items()}
@@ -139,7 +133,7 @@ class Subject:
                 instance = replace(self, to_the_limit=False).instance(plainer)
         if ILL_CONDITIONED_CHOICE in instance.tape and self.accepts.where is None:  # It is ours to change.
             instance = Instance(with_rows_in_like_units(instance.data), instance.tape)
-        values = self._declared_values(Dice.replaying(instance.tape), instance)
+        values, _ = self.declared_values(Dice.replaying(instance.tape), instance)
         dice = Dice.uniform(random.Random(instance.with_parameters({}).key), None)
         drawn = configured(self.method, values).parameters_that_finish(instance.problem(), dice)
         return instance.with_parameters(_filled(values, drawn))

@@ -182,13 +182,9 @@ class Trial(FloatRun):
         return points
 
     @cached_property
-    def _answers(self) -> dict[Hashable, Any]:
+    def answers(self) -> dict[Hashable, Any]:
+        """Internal: what `once_a_trial` keeps."""
         return {}
-
-    def remembered(self, function: Callable[..., Any], *arguments: Hashable) -> Any:
-        if (key := (function, *arguments)) not in self._answers:
-            self._answers[key] = function(self, *arguments)
-        return self._answers[key]
 
 
 OfTrial = TypeVar("OfTrial", bound=Callable[..., Any])
@@ -199,7 +195,9 @@ def once_a_trial(function: OfTrial) -> OfTrial:
 
     @functools.wraps(function)
     def remembering(trial: Trial, *arguments: Hashable) -> Any:
-        return trial.remembered(function, *arguments)
+        if (key := (function, *arguments)) not in trial.answers:
+            trial.answers[key] = function(trial, *arguments)
+        return trial.answers[key]
 
     return cast(OfTrial, remembering)
 

@@ -12,10 +12,8 @@ import scipy.linalg
 import scipy.sparse as sp
 
 from pdpalm_kernels.runtime.compiling import Table, Vector
-
-from ... import functions as fn
-from ...model.block import Block
-from ...model.problem import Problem
+from pdpalm_verify import Block, Problem
+from pdpalm_verify import functions as fn
 
 ORDERS, BINARY_ORDERS = 12, 40  # 2⁴⁰ is about 10¹².
 # What differs in size: entries of x*, of λ*, of both, a few of each, whole subproblems, or the units of the lines.
