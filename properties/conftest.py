@@ -1,6 +1,7 @@
 """One audit serves all the property tests, and its report is written however they end."""
 
 import contextlib
+import os
 import pickle
 
 import hypothesis
@@ -46,6 +47,8 @@ def pytest_cmdline_main(config):
         if option.numprocesses is None and option.jobs > 1 and not option.usepdb and option.capture != "no":
             option.numprocesses = option.jobs
         option.loadscopereorder = False  # The order is set below.
+        if option.numprocesses:
+            os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # Each core has a worker already.
 
 
 def shared_work(test_id):

@@ -13,7 +13,7 @@ from numba import types
 from numba.extending import register_jitable
 from numpy.typing import NDArray
 
-from .internals import compile_cached, usable
+from .internals import AS_PART_OF_ITS_CALLER, compile_cached, usable
 from .intrinsics import ENTRY_SIGNATURE, as_float, unpack
 
 Vector = NDArray[np.float64]
@@ -28,7 +28,9 @@ ROUTINE, ROUTINES = "a routine", "a list of routines"
 
 # A call passes each array as seven words or more, which on a small problem costs as much as the arithmetic. So a
 # kernel is always inlined into the one that calls it.
-_OPTIONS = usable(error_model="numpy", forceinline=True, no_cfunc_wrapper=True, no_rewrites=True)
+_OPTIONS = (
+    usable(error_model="numpy", forceinline=True, no_cfunc_wrapper=True, no_rewrites=True) | AS_PART_OF_ITS_CALLER
+)
 # Without Numba's runtime, an allocation in a kernel is a compile error.
 _ENTRY_OPTIONS = usable(error_model="numpy", _nrt=False)
 
@@ -45,10 +47,7 @@ def vectorized(function: Function) -> Function:
     return function
 
 
-def inlined(function: Function) -> Function:
-    """Like `kernel`, for a small helper in a hot loop."""
-    register_jitable(fastmath=False, **_OPTIONS)(function)
-    return function
+inlined = kernel  # Marks a small helper in a hot loop.
 
 
 def _digest(paths: list[Path]) -> str:

@@ -11,6 +11,7 @@ import pickle
 import sys
 import warnings
 from collections.abc import Callable
+from types import SimpleNamespace
 from typing import Any
 
 import numba
@@ -51,18 +52,26 @@ def _numba_part(module: str, name: str) -> Any:
     return getattr(importlib.import_module(f"numba.core.{module}"), name)
 
 
+def _mentions(function: Callable[..., Any], *names: str) -> bool:
+    return set(names) <= set(function.__code__.co_names)
+
+
 def _numba_is_as_assumed() -> bool:
-    """Whether all that `_compile_with_own_cache` touches is there, and takes the arguments that it passes."""
+    """Whether all that this file touches is there, and is used as it assumes."""
     try:
         cache, callback = _numba_part("caching", "FunctionCache"), _numba_part("ccallback", "CFunc")
         for method in (cache.load_overload, cache._load_overload, cache.save_overload):
             inspect.signature(method).bind("self", "signature", "context or result")
         uncompiled = callback(_warn, ((), numba.float64), locals={}, options={})
         options = _numba_part("cpu", "CPUTargetOptions")
+        library, context = _numba_part("codegen", "JITCodeLibrary"), _numba_part("cpu", "CPUContext")
         return (
             isinstance(uncompiled._cache, _numba_part("caching", "NullCache"))
             and callable(uncompiled.compile)
             and all(hasattr(options, name) for name in _PRIVATE_OPTIONS)
+            and _mentions(library.finalize, "_optimize_final_module", "_finalize_final_module")
+            and _mentions(library._finalize_final_module, "_finalized")
+            and _mentions(context.get_executable, "get_pointer_to_function", "codegen", "set_env")
         )
     except (ImportError, AttributeError, TypeError):
         return False
@@ -105,6 +114,29 @@ if NUMBA_AS_ASSUMED:
         def save_overload(self, signature: Any, compiled: Any) -> None:
             with contextlib.suppress(*_BROKEN_CACHE):
                 super().save_overload(signature, compiled)
+
+    class _OnlyForLinking(_numba_part("codegen", "JITCodeLibrary")):  # type: ignore[misc]
+        """Code that never runs by itself, and so is neither optimized nor turned into machine code by itself."""
+
+        codegen = SimpleNamespace(set_env=lambda name, environment: None)
+
+        def _optimize_final_module(self) -> None:
+            pass
+
+        def _finalize_final_module(self) -> None:
+            self._finalized = True
+
+        def get_pointer_to_function(self, name: str) -> int:
+            return 0
+
+    class _KernelCompiler(_numba_part("compiler", "Compiler")):  # type: ignore[misc]
+        def compile_extra(self, function: Callable[..., Any]) -> Any:
+            self.state.library = _OnlyForLinking(self.state.targetctx.codegen(), function.__qualname__)
+            return super().compile_extra(function)
+
+
+# A kernel runs only as part of an entry point. Finishing it by itself too would make compiling half again as long.
+AS_PART_OF_ITS_CALLER = {"pipeline_class": _KernelCompiler} if NUMBA_AS_ASSUMED else {}
 
 
 def compile_cached(function: Callable[..., Any], signature: Any, options: dict[str, Any]) -> Any:

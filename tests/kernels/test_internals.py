@@ -26,6 +26,10 @@ CHANGED_CALLBACK = """
     from numba.core.ccallback import CFunc
     CFunc.__init__ = lambda self, function, signature: None
 """
+CHANGED_LAST_STAGE = """
+    from numba.core.cpu import CPUContext
+    CPUContext.get_executable = lambda self, library, description, environment: library.executable(description)
+"""
 # Numba itself still asks pointers for their types, so only our own file is denied that.
 NO_TYPED_POINTERS = """
     import sys
@@ -62,6 +66,16 @@ EVERY_INTRINSIC = """
     run(team.run_together, team.Team(0).board.repeat(2), jobs)
     print(out.round(6).tolist())
 """
+MACHINE_CODE = """
+    import numpy as np
+    from numba.core.codegen import JITCodeLibrary
+    from pdpalm_kernels.linalg.products import dense_combination
+    from pdpalm_kernels.runtime.routines import bind
+
+    finish = JITCodeLibrary._finalize_specific
+    JITCodeLibrary._finalize_specific = lambda library: print(library.name) or finish(library)
+    bind(dense_combination, np.eye(2), 1.0)
+"""
 
 
 def after(*scripts, **environment):
@@ -85,10 +99,16 @@ def test_the_documented_paths_solve_a_problem():
 
 def test_other_changes_to_numba_are_noticed():
     report = "from pdpalm_kernels.runtime.internals import usable; print(usable(error_model='numpy', no_rewrites=True))"
-    for change in (DROPPED_OPTION, CHANGED_CALLBACK):
+    for change in (DROPPED_OPTION, CHANGED_CALLBACK, CHANGED_LAST_STAGE):
         assert after(change, report)[0] == "{'error_model': 'numpy'}"
 
 
 def test_the_intrinsics_need_no_typed_pointers(tmp_path):
     settings = {"LLVMLITE_ENABLE_IR_LAYER_TYPED_POINTERS": "0", "NUMBA_CACHE_DIR": str(tmp_path)}
     assert after(NO_TYPED_POINTERS, EVERY_INTRINSIC, **settings)[0] == "job job [3.0, 0.0, 0.0, 1.0]"
+
+
+def test_only_the_entry_point_becomes_machine_code(tmp_path):
+    finished = after(MACHINE_CODE, NUMBA_CACHE_DIR=str(tmp_path))[0].split()
+    assert sum(name.startswith("dense_combination_") for name in finished) == 1
+    assert not {"dense_combination", "partial_combination", "add_four", "fill"} & set(finished)
