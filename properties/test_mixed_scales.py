@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from mixed_programs import MIXES, exact, mixed_program
 
 import pdpalm_verify as pv
 from pdpalm_verify.methods import NAMED_METHODS
-from mixed_programs import MIXES, exact, mixed_program
 
 TOL = 1e-8
 WRITTEN_ZERO = 2.0**-50  # All that a line may be off by if its terms vanish.

@@ -1,6 +1,7 @@
 """The audit's page, from a partial pytest run and a quick reproduction, and from what an earlier release stored."""
 
 import json
+import re
 import shutil
 import subprocess
 import sys
@@ -55,8 +56,8 @@ def test_the_page_is_whole_honest_and_fits_a_phone(tmp_path, browser_page):
 
 def copy_of_properties(folder):
     """Sets the folder up for theorems, and gives the source of one to start from."""
-    (folder / "properties").mkdir()
-    for name in ("conftest.py", "properties/conftest.py"):
+    shutil.copytree(ROOT / "properties", folder / "properties", ignore=shutil.ignore_patterns("test_*"))
+    for name in ("conftest.py", "pyproject.toml"):
         shutil.copy(ROOT / name, folder / name)
     return (ROOT / "properties/test_contraction.py").read_text()
 
@@ -92,6 +93,27 @@ def test_a_failing_run_still_writes_its_report(tmp_path, workers):
     assert done.returncode == 1, done.stdout
     assert [claim["id"] for claim in results["claims"] if claim["verdict"] != "not run"] == ["contraction"]
     assert "refuted" in (tmp_path / "out" / "index.html").read_text()
+
+
+@pytest.mark.long
+def test_two_processes_find_what_one_does_and_survey_each_method_once(tmp_path):
+    chosen = ["properties", "-k", "(holds and ADMM and not large) or dual-step"]
+    _, alone = run_properties(tmp_path / "alone", *chosen)
+    done, shared = run_properties(tmp_path / "shared", *chosen, "--jobs=2", "-vv")
+    assert done.returncode == 0, done.stdout
+    assert alone | {"environment": None} == shared | {"environment": None}
+    assert "holds" in {finding["verdict"] for claim in shared["claims"] for finding in claim["findings"]}
+    for method in ("PL-ADMM", "PIPL-ADMM"):
+        assert len(set(re.findall(rf"\[(gw\d)\].* PASSED .*-{method}\]", done.stdout))) == 1
+
+
+def test_what_a_worker_found_outlives_it(tmp_path):
+    crash = "\ndef test_crash():\n    import os\n    os._exit(1)\n"
+    source = copy_of_properties(tmp_path)
+    (tmp_path / "properties/test_contraction.py").write_text(source + crash)
+    done, results = run_properties(tmp_path / "out", "properties", "-n1", "--max-worker-restart=0", cwd=tmp_path)
+    assert "1 failed, 1 passed" in done.stdout, done.stdout
+    assert [claim["id"] for claim in results["claims"] if claim["verdict"] != "not run"] == ["contraction"]
 
 
 def test_version_1_opens_whole_and_is_marked_as_superseded(tmp_path, browser_page):

@@ -15,6 +15,9 @@ from relaxed_proximal_point import RelaxedProximalPoint
 
 import pdpalm_verify as pv
 from pdpalm_verify.verification.claims.agreement import clarabel_solution
+from pdpalm_verify.verification.claims.convergence import CONVERGENCE
+from pdpalm_verify.verification.instances.generating import ILL_CONDITIONED_CHOICE, IS_ILL_CONDITIONED
+from pdpalm_verify.verification.instances.instance import Instance
 from pdpalm_verify.verification.instances.plain import PlainProblem
 from pdpalm_verify.verification.subjects.searching import explore
 from pdpalm_verify.verification.subjects.subject import Subject
@@ -164,6 +167,34 @@ def test_planted_points_are_saddle_points_and_clarabel_finds_their_value(method)
     assert len(residuals) > 30
     assert max(residuals) < 1e-12
     assert np.mean(solved) > 0.9
+
+
+def test_clarabel_solves_a_problem_once_whatever_the_method_and_never_for_another_problem(monkeypatch):
+    def solution(method, b):
+        block = {"function": {"name": "SquaredDistance", "c": [0.0], "weight": 1.0}, "A": [[4.0]], "domain": None}
+        points = {"x_star": [b / 4], "lam_star": [b / 16], "x0": [0.0], "lam0": [0.0]}
+        instance = Instance({"blocks": [block], "b": [b], "sense": ["=="], **points, "parameters": {}})
+        return clarabel_solution(Trial(method, instance))
+
+    written, write = [], pv.Problem.cvxpy_model
+    monkeypatch.setattr(pv.Problem, "cvxpy_model", lambda problem: written.append(problem) or write(problem))
+    solution(pv.PDPALM(), 17.0)[:] = 0.0
+    assert solution(pv.ALM(), 17.0) == pytest.approx([17 / 4, 17 / 16])
+    assert len(written) == 1
+    assert solution(pv.ALM(), 19.0) == pytest.approx([19 / 4, 19 / 16])
+
+
+def test_only_an_ill_conditioned_instance_is_drawn_again_for_a_run_to_the_limit(monkeypatch):
+    subject, instances = Subject.of(pv.PDPALM()), []
+    explore(subject, 0, 40, lambda instance: instances.append(instance) or {}, steered_share=0)
+    drawn, draw = [], Subject.instance
+    monkeypatch.setattr(Subject, "instance", lambda *arguments: drawn.append(arguments) or draw(*arguments))
+
+    def is_made_so(instance):
+        return IS_ILL_CONDITIONED[instance.tape[ILL_CONDITIONED_CHOICE]]
+
+    assert not any(is_made_so(subject.as_seen_by(CONVERGENCE, instance)) for instance in instances)
+    assert len(drawn) == sum(map(is_made_so, instances)) > 0
 
 
 def test_a_parameter_can_be_drawn_to_fit_another_as_our_own_methods_do():
