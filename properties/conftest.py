@@ -117,6 +117,15 @@ def pytest_collection_finish(session):
     here = [item for item in session.items if "audit" in getattr(item, "fixturenames", ())]
     if session.config.option.collectonly or (session.items and not here):
         session.config.stash[PAGE] = None
+        if hasattr(session.config, "workeroutput"):
+            session.config.workeroutput["leaves the report"] = True
+
+
+@pytest.hookimpl(optionalhook=True)
+def pytest_testnodedown(node):
+    """Only the workers collect, so they say whether that is so."""
+    if "leaves the report" in getattr(node, "workeroutput", {}):
+        node.config.stash[PAGE] = None
 
 
 @pytest.hookimpl(wrapper=True)

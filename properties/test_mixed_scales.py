@@ -8,6 +8,7 @@ from mixed_programs import MIXES, exact, mixed_program
 
 import pdpalm_verify as pv
 from pdpalm_verify.methods import NAMED_METHODS
+from pdpalm_verify.verification.subjects.searching import reproducible
 
 TOL = 1e-8
 WRITTEN_ZERO = 2.0**-50  # All that a line may be off by if its terms vanish.
@@ -17,6 +18,12 @@ WITH_A_METRIC = [kind() for kind in NAMED_METHODS if hasattr(kind, "metric")]
 every_mix = pytest.mark.parametrize("mix", MIXES)
 seeded = settings(max_examples=12, deadline=None, derandomize=True, database=None)
 generators, row_counts = st.integers(0, 2**32).map(np.random.default_rng), st.integers(2, 20)
+
+
+@pytest.fixture(autouse=True, scope="module")
+def _the_same_draws_in_any_process():
+    with reproducible():
+        yield
 
 
 def broken_conditions(program, result):

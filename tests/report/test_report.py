@@ -107,6 +107,15 @@ def test_two_processes_find_what_one_does_and_survey_each_method_once(tmp_path):
         assert len(set(re.findall(rf"\[(gw\d)\].* PASSED .*-{method}\]", done.stdout))) == 1
 
 
+@pytest.mark.parametrize("jobs", [1, 2])
+def test_a_run_of_other_tests_leaves_the_last_report(tmp_path, jobs):
+    copy_of_properties(tmp_path)
+    (tmp_path / "properties/test_other.py").write_text("def test_other():\n    pass\n")
+    (tmp_path / "results.json").write_text('{"title": "the last"}')
+    done, results = run_properties(tmp_path, "properties", f"--jobs={jobs}", cwd=tmp_path)
+    assert (done.returncode, results) == (0, {"title": "the last"}), done.stdout
+
+
 def test_what_a_worker_found_outlives_it(tmp_path):
     crash = "\ndef test_crash():\n    import os\n    os._exit(1)\n"
     source = copy_of_properties(tmp_path)
