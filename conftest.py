@@ -19,7 +19,8 @@ def pytest_configure(config):
 
 
 def pytest_collection_finish():
-    # What is imported by now lasts to the end, so the garbage collector need not go through it again and again.
+    """Everything is imported by now, and each full collection would walk through all of it again."""
+    gc.collect()
     gc.freeze()
     gc.set_threshold(OBJECTS_BETWEEN_COLLECTIONS)
 

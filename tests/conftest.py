@@ -1,4 +1,3 @@
-import gc
 import os
 import shutil
 
@@ -12,12 +11,6 @@ def pytest_configure(config):
 def pytest_collection_modifyitems(items):
     """Workers can share out the short tests at the end, but would wait for one that had started a long test last."""
     items.sort(key=lambda item: item.get_closest_marker("long") is None)
-
-
-def pytest_collection_finish():
-    """Everything is imported by now, and each full collection would walk through all of it again."""
-    gc.collect()
-    gc.freeze()
 
 
 def failed_if_skipped(report):
