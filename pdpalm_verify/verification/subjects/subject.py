@@ -17,7 +17,7 @@ from ..claims import CLAIMS, DEFINITE, SEMIDEFINITE, Claim, claim
 from ..instances.conditioning import with_rows_in_like_units
 from ..instances.configuring import configured
 from ..instances.dice import Dice, Rejected
-from ..instances.generating import ILL_CONDITIONED_CHOICE, planted_instance
+from ..instances.generating import ILL_CONDITIONED_CHOICE, IS_ILL_CONDITIONED, planted_instance
 from ..instances.given import instance_of
 from ..instances.instance import Instance
 from ..instances.parameters import Declared, draw_parameters, takes_draw
@@ -92,7 +92,7 @@ class Subject:
         instance = self.only or planted_instance(dice, self.accepts)
         if self.tolerance is not None:
             instance = Instance(instance.data | {"tolerance": self.tolerance}, instance.tape)
-        values = self._declared_values(dice, instance)
+        values, _ = self.declared_values(dice, instance)
         if draws_for_itself(self.method):  # Last, so that it can fit what it draws to the values that were passed.
             dice.scope = "left out"
             values = _filled(values, draw_parameters(dice, configured(self.method, values).parameters, instance))
@@ -110,14 +110,8 @@ class Subject:
                 return self.drawing_for(claim).instance(Dice.replaying(instance.tape))
         return self._able_to_finish(instance) if claim.runs_to_the_limit else instance
 
-    def reaching_the_step(self, dice: Dice, instance: Instance) -> dict[str, bool]:
-        """The passed parameters that can, each with whether the code leaves no doubt of it."""
-        return self._declared(dice, instance)[1]
-
-    def _declared_values(self, dice: Dice, instance: Instance) -> dict[str, Any]:
-        return self._declared(dice, instance)[0]
-
-    def _declared(self, dice: Dice, instance: Instance) -> tuple[dict[str, Any], dict[str, bool]]:
+    def declared_values(self, dice: Dice, instance: Instance) -> tuple[dict[str, Any], dict[str, bool]]:
+        """Also the passed parameters that can reach the step, each with whether the code leaves no doubt of it."""
         dice.scope = "parameters"
         parts = [draw_parameters(dice, declared, instance) for declared in self.parameters]
         values = {name: value for part in parts for name, value in part.items()}
@@ -134,13 +128,13 @@ class Subject:
         """
         if not is_compiled(self.method):
             return instance
-        if instance.tape.get(ILL_CONDITIONED_CHOICE):
+        if IS_ILL_CONDITIONED[instance.tape.get(ILL_CONDITIONED_CHOICE, 0)]:
             with contextlib.suppress(Rejected):
                 plainer = Dice.replaying(instance.tape | {ILL_CONDITIONED_CHOICE: 0})
                 instance = replace(self, to_the_limit=False).instance(plainer)
         if ILL_CONDITIONED_CHOICE in instance.tape and self.accepts.where is None:  # It is ours to change.
             instance = Instance(with_rows_in_like_units(instance.data), instance.tape)
-        values = self._declared_values(Dice.replaying(instance.tape), instance)
+        values, _ = self.declared_values(Dice.replaying(instance.tape), instance)
         dice = Dice.uniform(random.Random(instance.with_parameters({}).key), None)
         drawn = parameters_that_finish(configured(self.method, values), instance.problem(), dice)
         return instance.with_parameters(_filled(values, drawn))
