@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from ..runtime.compiling import Indices, Vector, inlined, kernel
+from ..runtime.compiling import Indices, Vector, kernel
 from ..runtime.declaring import declare
 from ..runtime.vectors import fill
 
@@ -22,19 +22,19 @@ class Grid(NamedTuple):
     periodic: int  # Whether the last point's neighbour is the first. Otherwise its difference is 0.
 
 
-@inlined
+@kernel
 def _set(ahead_weight: float, ahead: Vector, own_weight: float, own: Vector, out: Vector) -> None:
     for i in range(out.size):
         out[i] = ahead_weight * ahead[i] + own_weight * own[i]
 
 
-@inlined
+@kernel
 def _add(behind_weight: float, behind: Vector, own_weight: float, own: Vector, out: Vector) -> None:
     for i in range(out.size):
         out[i] += behind_weight * behind[i] + own_weight * own[i]
 
 
-@inlined
+@kernel
 def _add_one(weight: float, source: Vector, out: Vector) -> None:
     for i in range(out.size):
         out[i] += weight * source[i]

@@ -6,7 +6,7 @@ tables have room up to the next multiple of four.
 
 import numpy as np
 
-from ..runtime.compiling import Indices, Table, Vector, inlined, kernel, vectorized
+from ..runtime.compiling import Indices, Table, Vector, kernel, vectorized
 from ..runtime.declaring import declare
 
 PANEL_BYTES = 400_000  # Lines that should stay in the second-level cache.
@@ -76,7 +76,7 @@ def extend_gram(lines: Table, start: int, stop: int, lane: int, lanes: int, gram
                             gram[i + r, j + c] = gram[j + c, i + r] = tile[r][c]
 
 
-@inlined
+@kernel
 def _entry(gram: Table, chosen: Indices, shifts: Vector, i: int, j: int) -> float:
     if i >= chosen.size:
         return 1.0 if i == j else 0.0

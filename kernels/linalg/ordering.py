@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..runtime.compiling import Indices, inlined, kernel
+from ..runtime.compiling import Indices, kernel
 from ..runtime.declaring import declare
 
 NONE = -1
@@ -37,7 +37,7 @@ class Graph(NamedTuple):
     outside: Indices  # How many of an element's members are not in the newest element.
 
 
-@inlined
+@kernel
 def _link(graph: Graph, node: int, degree: int) -> None:
     graph.degrees[node], graph.after[node], graph.before[node] = degree, graph.first[degree], NONE
     if graph.first[degree] != NONE:
@@ -45,7 +45,7 @@ def _link(graph: Graph, node: int, degree: int) -> None:
     graph.first[degree] = node
 
 
-@inlined
+@kernel
 def _unlink(graph: Graph, node: int) -> None:
     if graph.before[node] == NONE:
         graph.first[graph.degrees[node]] = graph.after[node]

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..runtime.compiling import Index, Indices, Table, Vector, inlined, kernel, vectorized
+from ..runtime.compiling import Index, Indices, Table, Vector, kernel, vectorized
 from ..runtime.declaring import Address, declare
 from ..runtime.intrinsics import call
 from ..runtime.vectors import add_multiple, dot, fill
@@ -48,7 +48,7 @@ def add_four(
         out[i] += wa * a[i] + wb * b[i] + wc * c[i] + wd * d[i]
 
 
-@inlined
+@kernel
 def sparse_dot(lines: Compressed, j: Index, v: Vector) -> float:
     total = 0.0
     for k in range(lines.starts[j], lines.starts[np.uint64(j) + ONE]):
@@ -56,7 +56,7 @@ def sparse_dot(lines: Compressed, j: Index, v: Vector) -> float:
     return total
 
 
-@inlined
+@kernel
 def sparse_add(lines: Compressed, j: Index, weight: float, out: Vector) -> None:
     for k in range(lines.starts[j], lines.starts[np.uint64(j) + ONE]):
         out[lines.indices[k]] += weight * lines.values[k]

@@ -1,6 +1,6 @@
 """The sizes that errors are judged by: above all |A||v|, the terms of each sum in Av. One pass gives both."""
 
-from ..runtime.compiling import Table, Vector, inlined, kernel, vectorized
+from ..runtime.compiling import Table, Vector, kernel, vectorized
 from ..runtime.declaring import declare
 from ..runtime.vectors import fill
 from .products import Compressed
@@ -75,7 +75,7 @@ def sparse_combination_sums(lines: Compressed, v: Vector, values: Vector, terms:
                 terms[lines.indices[k]] += abs(term)
 
 
-@inlined
+@kernel
 def _halves(value: float) -> tuple[float, float]:
     """Veltkamp's split into two numbers of 26 bits, whose products are exact."""
     lifted = (2.0**27 + 1) * value

@@ -14,7 +14,7 @@ import math
 
 import numpy as np
 
-from ..runtime.compiling import Index, Table, Vector, inlined, kernel
+from ..runtime.compiling import Index, Table, Vector, kernel
 from ..runtime.declaring import declare
 from ..runtime.vectors import clip
 from .separable import CURVATURE, FIELDS, LOWER, SLOPE, UPPER
@@ -29,7 +29,7 @@ SPACING = 2.0**-52  # Between neighbouring floats, at most, beside their size.
 SMALLEST = 2.0**-1022  # Below this, floats lose digits.
 
 
-@inlined
+@kernel
 def logistic_prox(v: float, t: float) -> float:
     """The root of u − v − t/(1 + eᵘ).
 
@@ -55,14 +55,14 @@ def logistic_prox(v: float, t: float) -> float:
     return sign * u
 
 
-@inlined
+@kernel
 def barrier_prox(v: float, t: float) -> float:
     """The positive root of u − v − t/u, in the form that does not cancel."""
     root = math.hypot(v, 2 * math.sqrt(t))
     return 2 * t / (root - v) if v < 0 else (v + root) / 2
 
 
-@inlined
+@kernel
 def entropy_prox(v: float, t: float) -> float:
     """The root of u − v + t·(log u + 1), which is concave and increasing too. It is t·W(exp(reach))."""
     if t == 0 or v / t == np.inf:
@@ -80,7 +80,7 @@ def entropy_prox(v: float, t: float) -> float:
     return u
 
 
-@inlined
+@kernel
 def _free_prox(kind: int, curve: Table, j: Index, v: float, step: float) -> float:
     scale, shift = curve[SCALE, j], curve[SHIFT, j]
     t = step * curve[HEIGHT, j] * scale * scale
@@ -104,7 +104,7 @@ def curve_prox(kind: int, curve: Table, table: Table, steps: Vector, v: Vector, 
         out[j] = clip(z, table[LOWER, j], table[UPPER, j])
 
 
-@inlined
+@kernel
 def _derivative(kind: int, u: float) -> float:
     """φ′(u), and −∞ to the left of φ's domain."""
     if kind == LOGISTIC:
@@ -114,7 +114,7 @@ def _derivative(kind: int, u: float) -> float:
     return math.log(u) + 1.0 if kind == ENTROPY else -1.0 / u
 
 
-@inlined
+@kernel
 def _slopes(kind: int, curve: Table, j: Index, z: float) -> tuple[float, float]:
     """The curve's slopes at z's two neighbours among the floats.
 

@@ -7,7 +7,7 @@ Where SMOOTHING is positive, the last term is replaced by its Moreau envelope: a
 
 import numpy as np
 
-from ..runtime.compiling import Index, Table, Vector, inlined, kernel
+from ..runtime.compiling import Index, Table, Vector, kernel
 from ..runtime.declaring import declare
 from ..runtime.vectors import clip
 
@@ -15,7 +15,7 @@ CURVATURE, SLOPE, WEIGHT, KINK, SMOOTHING, LOWER, UPPER = range(7)
 FIELDS = 7
 
 
-@inlined
+@kernel
 def coordinate_prox(table: Table, j: Index, v: float, step: float) -> float:
     v -= step * table[SLOPE, j]
     if table[CURVATURE, j] != 0:
@@ -29,7 +29,7 @@ def coordinate_prox(table: Table, j: Index, v: float, step: float) -> float:
     return clip(table[KINK, j] + (offset - pull), table[LOWER, j], table[UPPER, j])
 
 
-@inlined
+@kernel
 def subdifferential(table: Table, j: Index, z: float) -> tuple[float, float]:
     """The ends of ∂θ(z), with the box's normal cone, for z in the box."""
     offset, weight = z - table[KINK, j], table[WEIGHT, j]
@@ -68,7 +68,7 @@ def stationarity(table: Table, x: Vector, g: Vector, error: Vector, size: Vector
         size[j] = min(terms, abs(g[j])) if left < g[j] < right else max(terms, abs(g[j]))
 
 
-@inlined
+@kernel
 def _kink_size(table: Table, j: Index, z: float) -> float:
     if table[SMOOTHING, j] > 0:
         return min(table[WEIGHT, j], abs(z) / table[SMOOTHING, j])

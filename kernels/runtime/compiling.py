@@ -47,9 +47,6 @@ def vectorized(function: Function) -> Function:
     return function
 
 
-inlined = kernel  # Marks a small helper in a hot loop.
-
-
 def _digest(paths: list[Path]) -> str:
     return hashlib.sha256(b"".join(hashlib.sha256(path.read_bytes()).digest() for path in paths)).hexdigest()
 

@@ -1,9 +1,9 @@
 """Elementary vector operations."""
 
-from .compiling import Vector, inlined, kernel, vectorized
+from .compiling import Vector, kernel, vectorized
 
 
-@inlined
+@kernel
 def clip(value: float, lower: float, upper: float) -> float:
     """Unlike min and max, this lets a NaN through."""
     value = lower if value < lower else value

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..linalg.products import Compressed, add_four, sparse_add, sparse_dot
-from ..runtime.compiling import Table, Vector, inlined
+from ..runtime.compiling import Table, Vector, kernel
 from ..runtime.declaring import Address
 from ..runtime.intrinsics import call
 from ..runtime.vectors import add_multiple, copy, dot, fill
@@ -33,7 +33,7 @@ class Sweeps(NamedTuple):
     squared_step: float
 
 
-@inlined
+@kernel
 def add_lines(lines: Table, first: int, last: int, factor: float, weights: Vector, out: Vector) -> None:
     """out += factor·Σ weightsⱼ·linesⱼ, for first ≤ j < last."""
     tail = last - (last - first) % 4
@@ -44,7 +44,7 @@ def add_lines(lines: Table, first: int, last: int, factor: float, weights: Vecto
         add_multiple(factor * weights[j], lines[j], out)
 
 
-@inlined
+@kernel
 def gram_sweeps(state: Any, span: Kernel, update: Kernel, sweeps: Sweeps, gram: Table, y: Vector, g: Vector) -> None:
     """`span` gives a group's first column and the end of its last.
 
@@ -63,7 +63,7 @@ def gram_sweeps(state: Any, span: Kernel, update: Kernel, sweeps: Sweeps, gram: 
             return
 
 
-@inlined
+@kernel
 def sparse_sweeps(
     state: Any, span: Kernel, update: Kernel, sweeps: Sweeps, columns: Compressed, image: Vector, y: Vector, g: Vector
 ) -> None:
@@ -87,7 +87,7 @@ def sparse_sweeps(
         g[j] -= sparse_dot(columns, j, image)
 
 
-@inlined
+@kernel
 def conjugate_gradients(
     state: Any,
     precondition: Kernel,
@@ -122,7 +122,7 @@ def conjugate_gradients(
         add_multiple(-length, product, residual)
 
 
-@inlined
+@kernel
 def alternate(
     state: Any, survey: Kernel, search: Kernel, rounds: int, routines: tuple[Address, ...], y: Vector, g: Vector
 ) -> float:

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..runtime.compiling import Table, Vector, inlined, kernel, vectorized
+from ..runtime.compiling import Table, Vector, kernel, vectorized
 from ..runtime.declaring import declare
 from ..runtime.vectors import clip
 from .admm import EXTRAPOLATION, PENALTY, RELAXATION, SETTINGS
@@ -43,7 +43,7 @@ class Image(NamedTuple):
     across: Table  # λ for those between columns. Its last column stays 0.
 
 
-@inlined
+@kernel
 def _projected(isotropic: int, weight: float, first: float, second: float) -> tuple[float, float]:
     if isotropic:
         length = np.sqrt(first * first + second * second)

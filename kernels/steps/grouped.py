@@ -10,7 +10,7 @@ from typing import NamedTuple
 from ..linalg.gram import extend_cholesky
 from ..linalg.products import Compressed, dense_dots
 from ..linalg.triangular import cholesky_solve
-from ..runtime.compiling import Indices, Table, Vector, inlined, kernel
+from ..runtime.compiling import Indices, Table, Vector, kernel
 from ..runtime.declaring import Address, declare
 from ..runtime.intrinsics import call
 from ..runtime.vectors import add_multiple, dot, fill
@@ -89,7 +89,7 @@ def sparse_bounds(starts: Indices, columns: Compressed, image: Vector, bounds: V
             image[columns.indices[entry]] = 0.0
 
 
-@inlined
+@kernel
 def _span(state: Grouped, k: int) -> tuple[int, int]:
     return state.starts[k], state.starts[k + 1]
 
@@ -112,7 +112,7 @@ def _update(state: Grouped, k: int, y: Vector, g: Vector) -> tuple[float, bool]:
     return moved * state.bounds[k], (shrink == 0) != (before == 0)
 
 
-@inlined
+@kernel
 def _sweeps(state: Grouped) -> Sweeps:
     return Sweeps(state.weights.size, MOST_SWEEPS, state.weights.size // GROUPS_PER_SWITCH, state.goal**2 / 4)
 
@@ -175,7 +175,7 @@ def survey(state: Grouped, y: Vector, g: Vector) -> float:
     return worst
 
 
-@inlined
+@kernel
 def _survey_with_order(state: Grouped, y: Vector, g: Vector) -> tuple[int, float]:
     return y.size, survey(state, y, g)
 

@@ -9,7 +9,7 @@ from ..linalg.gram import extend_cholesky
 from ..linalg.products import Compressed, sparse_add, sparse_combination, sparse_dot, sparse_dots
 from ..linalg.triangular import cholesky_solve
 from ..prox.separable import CURVATURE, FIELDS, LOWER, UPPER, WEIGHT, coordinate_prox, subdifferential
-from ..runtime.compiling import Indices, Table, Vector, inlined, kernel
+from ..runtime.compiling import Indices, Table, Vector, kernel
 from ..runtime.declaring import Address, declare
 from ..runtime.intrinsics import call
 from ..runtime.vectors import add_multiple, clip, dot, fill
@@ -44,12 +44,12 @@ class Restricted(NamedTuple):
     normal_move: Vector  # AᵀA·move.
 
 
-@inlined
+@kernel
 def _span(state: Restricted, j: int) -> tuple[int, int]:
     return j, j + 1
 
 
-@inlined
+@kernel
 def _update(state: Restricted, j: int, y: Vector, g: Vector) -> tuple[float, bool]:
     """Minimizes over yⱼ."""
     before, step = y[j], 1.0 / state.squares[j]
@@ -144,7 +144,7 @@ def _survey(state: Restricted, y: Vector, g: Vector) -> tuple[int, float]:
     return count, worst**0.5
 
 
-@inlined
+@kernel
 def _piece(table: Table, j: int, z: float) -> tuple[float, float]:
     """The interval around z on which θ is smooth."""
     if table[WEIGHT, j] == 0:

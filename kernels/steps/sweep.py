@@ -10,7 +10,7 @@ import numpy as np
 
 from ..linalg.products import Compressed, add_four, dot_four, sparse_add, sparse_dot
 from ..prox.separable import FIELDS, coordinate_prox, subdifferential
-from ..runtime.compiling import Indices, Table, Vector, inlined, kernel
+from ..runtime.compiling import Indices, Table, Vector, kernel
 from ..runtime.declaring import declare
 from ..runtime.vectors import add_multiple, catch_up
 
@@ -51,7 +51,7 @@ def wake_columns(sweep: Sweep, mu: Vector) -> int:
     return count
 
 
-@inlined
+@kernel
 def move_coordinate(sweep: Sweep, j: int, product: float) -> float:
     """Update xⱼ and its margin, and return the stored column's weight in Ax⁺."""
     g = sweep.scale * product

@@ -13,6 +13,7 @@ import pdpalm_verify as pv
 from pdpalm_kernels.runtime import deadline
 from pdpalm_verify import functions as fn
 from pdpalm_verify.automatic.interior import conic
+from pdpalm_verify.verification.claims import statuses
 
 M, N = 8, 16
 
@@ -162,3 +163,11 @@ def test_the_solve_goes_on_after_clarabel_panics(monkeypatch):
     result = pv.solve(problem)
     assert "Clarabel" in result.parameters["stages"]
     assert (result.status, result.objective) == ("optimal", pytest.approx(best, rel=1e-6))
+
+
+def test_a_run_with_clarabels_steps_is_judged_by_the_planted_answer(monkeypatch):
+    problem, judges = planted("a norm", 1e4)[0], []
+    monkeypatch.setattr(statuses, "compare_with", lambda trial, k, ours, theirs: judges.append(theirs))
+    monkeypatch.setattr(statuses, "_result", lambda trial: pv.solve(problem))
+    statuses.OPTIMAL.examine(types.SimpleNamespace(star="the planted point"))
+    assert judges == ["the planted point"]

@@ -12,7 +12,7 @@ from pdpalm_verify.paper.mutants.editing import PACKAGE, KernelEdit, kernel_sour
 NUMERICAL = ("linalg.", "prox.", "steps.", "runtime.vectors", "runtime.combinators", "runtime.team")
 # They hand jobs to threads and compute nothing. Whether a change to them shows depends on the scheduler.
 HANDSHAKES = ("serve", "run_together")
-DECORATORS = {"kernel", "vectorized", "inlined"}
+DECORATORS = {"kernel", "vectorized"}
 
 ARITHMETIC: dict[type, Any] = {
     ast.Add: ast.Sub,

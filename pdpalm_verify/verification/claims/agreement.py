@@ -30,7 +30,7 @@ LEAST_SINGULAR_VALUE = 1e-6  # Below this, uniqueness is not taken as shown.
 REMEMBERED_SOLUTIONS = 512
 
 
-# Each takes Clarabel's solution as ω, and gives ours as step k.
+# Each takes the reference solution as ω, which is Clarabel's or the planted one, and gives ours as step k.
 def same_objective(run: Run, k: int, omega: Vector) -> Sides:
     return abs(run.theta(run.omega(k)) - run.theta(omega)), 0.0
 
@@ -52,10 +52,10 @@ def same_multiplier(run: Run, k: int, omega: Vector) -> Sides:
 OBJECTIVE, FEASIBLE, SAME_X, SAME_LAM = (
     Inequality(sides, latex, inexact=FROM_A_SOLVER)
     for sides, latex in [
-        (same_objective, r"|\theta(x) - \theta(x_{\mathrm{cvx}})| \le 0"),
+        (same_objective, r"|\theta(x) - \theta(x_{\mathrm{ref}})| \le 0"),
         (feasible, r"\mathrm{infeasibility}(x) \le 0"),
-        (same_x, r"\|x - x_{\mathrm{cvx}}\| \le 0 \quad \text{if it is unique}"),
-        (same_multiplier, r"\|\lambda - \lambda_{\mathrm{cvx}}\| \le 0 \quad \text{if it is unique}"),
+        (same_x, r"\|x - x_{\mathrm{ref}}\| \le 0 \quad \text{if it is unique}"),
+        (same_multiplier, r"\|\lambda - \lambda_{\mathrm{ref}}\| \le 0 \quad \text{if it is unique}"),
     ]
 )
 
@@ -163,6 +163,10 @@ def allowances(trial: Trial, ours: Vector, theirs: Vector) -> Allowances:
 def compare_with_clarabel(trial: Trial, k: int, ours: Vector) -> Evidence:
     if (theirs := clarabel_solution(trial)) is None:
         return Evidence([], "Clarabel missed the planted optimum")
+    return compare_with(trial, k, ours, theirs)
+
+
+def compare_with(trial: Trial, k: int, ours: Vector, theirs: Vector) -> Evidence:
     reached, observations = _Reached(trial, ours), []
     for inequality, allowed in zip(
         (OBJECTIVE, FEASIBLE, SAME_X, SAME_LAM), allowances(trial, ours, theirs), strict=True

@@ -14,7 +14,7 @@ from ...solving.result import Result
 from ..instances.instance import Instance
 from ..instances.plain import PlainProblem
 from ..trials.trial import Trial, once_a_trial
-from .agreement import FEASIBLE, OBJECTIVE, SAME_LAM, SAME_X, compare_with_clarabel
+from .agreement import FEASIBLE, OBJECTIVE, SAME_LAM, SAME_X, compare_with, compare_with_clarabel
 from .base import FROM_A_SOLVER, Claim, Evidence, Inequality, Observation, Sides, observe_all
 from .default_solver import is_default_solver
 
@@ -60,13 +60,16 @@ SOLVES = Claim(
 def _examine_optimal(trial: Trial) -> Evidence:
     if (result := _result(trial)).status != "optimal":
         return Evidence([], "it was not called optimal")
-    return compare_with_clarabel(trial, result.iterations, np.concatenate([result.x, result.lam]))
+    ours = np.concatenate([result.x, result.lam])
+    if "Clarabel" in result.parameters["stages"]:  # Its agreement with itself would show nothing.
+        return compare_with(trial, result.iterations, ours, trial.star)
+    return compare_with_clarabel(trial, result.iterations, ours)
 
 
 OPTIMAL = Claim(
     "optimal",
-    "What the default solver calls optimal agrees with CVXPY",
-    "Clarabel, through CVXPY",
+    "What the default solver calls optimal agrees with an independent solution",
+    "CVXPY, or the planted optimum where Clarabel took steps",
     (OBJECTIVE, FEASIBLE, SAME_X, SAME_LAM),
     is_default_solver,
     _examine_optimal,
