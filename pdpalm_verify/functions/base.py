@@ -69,7 +69,7 @@ class Described:
         """Internal: whether a user's code defines it, so that the formulas of our classes may not hold for it."""
         ours = {name for kind in type(self).__mro__ if _is_ours(kind) for name in vars(kind)}
         theirs = {name for kind in type(self).__mro__ if not _is_ours(kind) for name in vars(kind)}
-        return any(not name.startswith("_") for name in ours & theirs)
+        return any(not name.startswith("_") for name in (ours & theirs) - {"check_size"})
 
     def conic_entries(self, size: int) -> float:
         """Internal: about how many entries its cones add to an interior-point method's KKT matrix."""
