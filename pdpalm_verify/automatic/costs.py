@@ -79,6 +79,10 @@ def _budget_for_a_step(spent: float) -> float:
     return max(ALWAYS_AFFORDABLE, NEWTON_BUDGET_RATIO * spent) / EXPECTED_NEWTON_STEPS
 
 
+def operations_for_a_step(spent: float) -> float:
+    return _budget_for_a_step(spent) / SPARSE_OPERATION
+
+
 def _cost_of_a_full_factor(order: float) -> float:
     return SPARSE_OPERATION * order**3 / 3
 
@@ -94,14 +98,15 @@ def can_afford_conic_steps(problem: Problem, spent: float) -> bool:
 def can_afford_to_factor(form: ConicForm, spent: float) -> bool:
     """Clarabel would allocate a factor of any size, so its fill is estimated first."""
     system = sp.block_array([[form.P, form.G.T], [form.G, None]])
-    most_operations = _budget_for_a_step(spent) / SPARSE_OPERATION
+    most_operations = operations_for_a_step(spent)
     return system.shape[0] ** 3 / 3 <= most_operations or affordable_order(system, most_operations) is not None
 
 
 def can_afford_a_polish(problem: Problem, spent: float) -> bool:
-    """The Jacobian of a coupled prox is dense."""
+    """The Jacobian of a coupled prox is dense, and so is its product with A."""
     coupled = [block.size for block in problem.blocks if not block.term.is_separable]
-    return sum(map(_cost_of_a_full_factor, coupled)) <= _budget_for_a_step(spent)
+    products = SPARSE_OPERATION * problem.m * sum(size**2 for size in coupled)
+    return products + sum(map(_cost_of_a_full_factor, coupled)) <= _budget_for_a_step(spent)
 
 
 def affordable_newton_system(
@@ -125,7 +130,7 @@ def affordable_newton_system(
     pieces = Pieces(problem, scaling, written_zeros)
     if normal_equations and not sp.issparse(pieces.A_array):
         return NewtonSystem(pieces, DenseSystem(pieces.A_array, team))
-    most_operations = factorization_budget / SPARSE_OPERATION
+    most_operations = operations_for_a_step(spent)
     most_visits = setup_budget / (ORDERING_VISIT * (1 + entries / ENTRIES_IN_CACHE))
     system = SparseSystem.within(pieces.A_array, pieces.P_array, most_operations, most_visits)
     return None if system is None else NewtonSystem(pieces, system)

@@ -1,6 +1,7 @@
 """Clarabel's steps and our polish, judged by planted answers, since agreement with Clarabel would show nothing."""
 
-import threading
+import _thread
+import operator
 import types
 
 import clarabel
@@ -12,7 +13,7 @@ from scipy.sparse.linalg import aslinearoperator
 import pdpalm_verify as pv
 from pdpalm_kernels.runtime import deadline
 from pdpalm_verify import functions as fn
-from pdpalm_verify.automatic.interior import conic
+from pdpalm_verify.automatic.interior import normal_map
 from pdpalm_verify.verification.claims import statuses
 
 M, N = 8, 16
@@ -100,47 +101,56 @@ def test_a_point_that_has_run_away_is_not_optimal(name):
     assert result.status == "iteration_limit"
 
 
-@pytest.fixture
-def clarabel_steps(monkeypatch):
-    """Counts Clarabel's steps. From the third on, each waits until the solve has been told to end."""
-    real, seen = clarabel.DefaultSolver, types.SimpleNamespace(count=0)
+@pytest.mark.parametrize("tol", [1e-3, 1e-4])
+def test_nor_is_it_at_a_loose_tolerance(tol):
+    problem = WITHOUT_A_SADDLE_POINT["unbounded along a parabola"]
+    assert pv.solve(problem, tol=tol, max_iter=10_000).status == "iteration_limit"
+
+
+@pytest.mark.parametrize("reach", [1e10, 1e12, 1e18])
+def test_the_centre_of_solutions_that_reach_far_off_is_not_taken(reach):
+    rng = np.random.default_rng(7)
+    A, x, root = rng.integers(-9, 10, (2, 6)) * 1.0, rng.integers(-3, 4, 6) * 1.0, rng.integers(-3, 4, (2, 6)) * 1.0
+    A[1] = 30 * A[0] + rng.integers(-2, 3, 6)
+    function = fn.Quadratic(root.T @ root, np.array([-30, 1]) @ A - root.T @ root @ x)
+    result = pv.solve(pv.Problem(pv.Block(function, A, fn.HalfSpace(np.ones(6), reach)), A @ x))
+    assert "Clarabel" in result.parameters["stages"]
+    assert (result.status, result.objective) == ("optimal", pytest.approx(function(x), rel=1e-8))
+
+
+def test_a_large_polish_takes_no_pivots_that_could_fill_its_factor(monkeypatch):
+    monkeypatch.setattr(normal_map, "MOST_ORDER_WITH_PIVOTING", 0)
+    monkeypatch.setattr(normal_map, "splu", None)
+    problem, best = planted("a cone", 1e4)
+    result = pv.solve(problem, tol=1e-11, max_iter=2000)
+    assert (result.status, result.objective) == ("optimal", pytest.approx(best, rel=1e-9))
+
+
+def ended_by(monkeypatch, event, **settings):
+    """The result if `event` comes just as Clarabel starts, and the number of steps that Clarabel took."""
+    real, solvers = clarabel.DefaultSolver, []
 
     def watched(*arguments):
-        solver = real(*arguments)
-
-        def set_callback(should_stop):
-            def callback(info):
-                seen.count += 1
-                for _ in range(1000):
-                    if seen.count < 3 or should_stop(info):
-                        break
-                    threading.Event().wait(0.01)
-                return should_stop(info)
-
-            solver.set_termination_callback(callback)
-
-        return types.SimpleNamespace(set_termination_callback=set_callback, solve=solver.solve)
+        solvers.append(solver := real(*arguments))
+        # No Python code runs between the two, so a signal is still waiting when Clarabel first calls back.
+        return types.SimpleNamespace(
+            set_termination_callback=solver.set_termination_callback,
+            solve=lambda: list(map(operator.call, [event, solver.solve]))[-1],
+        )
 
     monkeypatch.setattr(clarabel, "DefaultSolver", watched)
-    return seen
+    return pv.solve(planted("a cone")[0], **settings), [solver.get_info().iterations for solver in solvers]
 
 
-def test_the_time_limit_ends_clarabel_at_its_next_step(monkeypatch, clarabel_steps):
-    clock = types.SimpleNamespace(perf_counter=lambda: np.inf if clarabel_steps.count >= 3 else 0.0)
-    monkeypatch.setattr(deadline, "time", clock)
-    threads = threading.active_count()
-    result = pv.solve(planted("a cone")[0], time_limit=100)
-    assert (result.status, clarabel_steps.count, threading.active_count()) == ("time_limit", 3, threads)
+def test_the_time_limit_ends_clarabel_at_its_next_step(monkeypatch):
+    late = types.SimpleNamespace(perf_counter=lambda: np.inf)
+    result, steps = ended_by(monkeypatch, lambda: monkeypatch.setattr(deadline, "time", late), time_limit=1000)
+    assert (result.status, steps) == ("time_limit", [0])
 
 
-def test_ctrl_c_ends_clarabel_at_its_next_step(monkeypatch, clarabel_steps):
-    def interrupt():
-        if clarabel_steps.count >= 3:
-            raise KeyboardInterrupt
-
-    monkeypatch.setattr(conic, "check_time", interrupt)
-    result = pv.solve(planted("a cone")[0])
-    assert (result.status, clarabel_steps.count) == ("interrupted", 3)
+def test_ctrl_c_ends_clarabel_at_its_next_step(monkeypatch):
+    result, steps = ended_by(monkeypatch, _thread.interrupt_main)
+    assert (result.status, steps) == ("interrupted", [0])
     assert np.isfinite(result.x).all()
 
 

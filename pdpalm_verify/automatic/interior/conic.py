@@ -4,8 +4,7 @@ Each block gives its own form (see `functions.conic`), whose variables are the b
 problem's rows come first among the constraints, so λ is the head of Clarabel's dual point.
 """
 
-import threading
-from concurrent.futures import ThreadPoolExecutor, wait
+from collections.abc import Generator
 from typing import Any, NamedTuple
 
 import clarabel
@@ -18,11 +17,12 @@ from pdpalm_kernels.runtime.deadline import check_time
 from ...functions.conic import ConicForm
 from ...kkt.scales import INFINITE
 from ...linalg import offsets_of
-from ...methods.interface import SLICE_SECONDS
+from ...model.block import Block
 from ...model.problem import Problem
 from ..scaling.equilibration import Scaling
 
 MOST_STEPS = 200
+FAR_BOUND = 1e6  # Scaled. A bound of 10¹⁹ or more stands for infinity only if the rest of the data is far smaller.
 LEAST_MU = 1e-25  # A run that gets below this has no solution to find, and would go on until it overflows.
 # The polish needs to see which faces are active, so Clarabel goes on for about as long as it makes progress.
 SETTINGS = {
@@ -44,7 +44,7 @@ ATTEMPTS = (
     {"equilibrate_enable": False, "static_regularization_constant": 1e-11},
     {"equilibrate_enable": True, "static_regularization_constant": 1e-7},
 )
-SOLVED = (clarabel.SolverStatus.Solved, clarabel.SolverStatus.AlmostSolved)
+NO_SOLUTION = (clarabel.SolverStatus.PrimalInfeasible, clarabel.SolverStatus.DualInfeasible)
 
 
 class Answer(NamedTuple):
@@ -53,14 +53,14 @@ class Answer(NamedTuple):
     x: Vector
     lam: Vector
     steps: int
-    is_solved: bool
+    is_a_ray: bool
 
 
 class ScaledProgram:
     """For a problem whose blocks all have a conic form. `written_zeros` marks right sides that are only rounding."""
 
     def __init__(self, problem: Problem, A: sp.csr_array, scaling: Scaling, written_zeros: Vector) -> None:
-        forms = [form for block in problem.blocks if (form := block.term.conic_form())]
+        forms = [_form_of(block) for block in problem.blocks]
         starts = offsets_of([form.c.size for form in forms])
         sizes = [block.size for block in problem.blocks]
         self._x_places = np.concatenate([start + np.arange(size) for start, size in zip(starts, sizes, strict=False)])
@@ -82,14 +82,14 @@ class ScaledProgram:
 
         G = sp.vstack([widened[order], sp.block_diag([form.G for form in forms])])
         h = np.concatenate([-np.where(written_zeros, 0.0, problem.b)[order], *(form.h for form in forms)])
-        h = np.where(np.abs(h) < INFINITE, h, np.copysign(np.inf, h))  # Clarabel drops a bound that is infinite.
         row_scales = np.concatenate([signed_rows[order] / scaling.primal_size, cone_scales])
+        is_a_stand_in = (np.abs(h) >= INFINITE) & (row_scales * h > FAR_BOUND)
         units, objective_unit = sp.diags_array(self._units), scaling.primal_size * scaling.dual_size
         self.form = ConicForm(
             P=sp.csc_array(units @ sp.block_diag([form.P for form in forms]) @ units / objective_unit),
             c=self._units * np.concatenate([form.c for form in forms]) / objective_unit,
             G=sp.csc_array(sp.diags_array(row_scales) @ G @ units),
-            h=row_scales * h,
+            h=np.where(is_a_stand_in, np.inf, row_scales * h),  # Clarabel drops a bound that is infinite.
             cones=row_cones + [cone for form in forms for cone in form.cones],
         )
 
@@ -101,23 +101,48 @@ class ScaledProgram:
         lam = np.empty(self._row_order.size)
         lam[self._row_order] = solution.z[: lam.size]
         x = (self._units * solution.x)[self._x_places]
-        return Answer(x, self._lam_units * lam, solution.iterations, solution.status in SOLVED)
+        return Answer(x, self._lam_units * lam, solution.iterations, solution.status in NO_SOLUTION)
+
+
+def _form_of(block: Block) -> ConicForm:
+    check_time()
+    form = block.term.conic_form()
+    assert form
+    return form
 
 
 def _solution_within_limits(form: ConicForm, options: dict[str, Any]) -> Any:
-    """Clarabel swallows what its callback raises. So it runs in a thread, while this one takes the limit and Ctrl-C."""
     settings = clarabel.DefaultSettings()
     for name, value in options.items():
         setattr(settings, name, value)
     solver = clarabel.DefaultSolver(sp.triu(form.P, format="csc"), form.c, -form.G, form.h, form.cones, settings)
-    is_abandoned = threading.Event()
-    solver.set_termination_callback(lambda info: is_abandoned.is_set() or not info.mu > LEAST_MU)
-    with ThreadPoolExecutor(1) as pool:
-        try:
-            solution = pool.submit(solver.solve)
-            while not wait([solution], SLICE_SECONDS).done:
-                check_time()
-        finally:
-            is_abandoned.set()
-    # It panics if an eigenvalue decomposition fails, and the class of that exception cannot be imported.
-    return None if type(solution.exception()).__name__ == "PanicException" else solution.result()
+    raised: list[BaseException] = []
+    watcher = _whether_to_stop(raised)
+    next(watcher)
+    solver.set_termination_callback(watcher.send)
+    try:
+        solution = solver.solve()
+    except BaseException as error:
+        # It panics if an eigenvalue decomposition fails, and the class of that exception cannot be imported.
+        if type(error).__name__ != "PanicException":
+            raise
+        return None
+    if raised:
+        raise raised[0]
+    return solution
+
+
+def _whether_to_stop(raised: list[BaseException]) -> Generator[bool, Any, None]:
+    """Clarabel's callback. Clarabel would swallow the time limit and Ctrl-C, so they are kept in `raised`.
+
+    Python raises a waiting Ctrl-C as soon as its own code runs again. A function would not have reached its `try` by
+    then, but a generator resumes inside it.
+    """
+    try:
+        while (yield False).mu > LEAST_MU:
+            check_time()
+    except GeneratorExit:
+        return
+    except BaseException as error:
+        raised.append(error)
+    yield True

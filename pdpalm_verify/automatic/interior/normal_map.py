@@ -23,6 +23,7 @@ from pdpalm_kernels.runtime.compiling import Vector
 from pdpalm_kernels.runtime.routines import Routine
 
 from ...linalg import largest
+from ...linalg.factoring import affordable_order, symmetric_lu
 from ...model.problem import Problem
 from ..scaling.equilibration import Scaling
 
@@ -37,6 +38,9 @@ WIDEST_DIFFERENCE = 1e-7
 # In units of the point's size. Steps that go farther may be running along the edge of a cone, to where its curvature
 # is lost in rounding.
 FARTHEST = 2.0
+
+# Pivoting is the more accurate, but can fill the whole factor, so a larger matrix keeps its pivots on the diagonal.
+MOST_ORDER_WITH_PIVOTING = 1500
 
 Map = Callable[[Vector], Vector]
 
@@ -65,8 +69,8 @@ class NormalMap:
         self._maps = [*(_as_a_map(block.term.prox(steps)) for block, steps in pairs), problem.project_dual]
         self._is_separable = [*(block.term.is_separable for block in problem.blocks), True]
 
-    def points(self) -> Iterator[tuple[Vector, Vector]]:
-        """Candidates for the caller's (x, λ)."""
+    def points(self, most_operations: float) -> Iterator[tuple[Vector, Vector]]:
+        """Candidates for the caller's (x, λ). The first costs only a prox, and each other a factorization."""
         for regularization in REGULARIZATIONS:
             v = self._start
             for _ in range(MOST_STEPS):
@@ -76,11 +80,10 @@ class NormalMap:
                 if not (is_near and np.isfinite(residual).all()):
                     break
                 yield point[: self._problem.n], point[self._problem.n :]
-                try:
-                    factor = splu(self._jacobian(v, largest(residual), regularization))
-                except RuntimeError:  # It is singular.
+                step = _solved(self._jacobian(v, largest(residual), regularization), residual, most_operations)
+                if step is None:
                     break
-                v = v - self._units * factor.solve(residual)
+                v = v - self._units * step
 
     def _split(self, vector: Vector) -> list[Vector]:
         n = self._problem.n
@@ -94,6 +97,21 @@ class NormalMap:
         identity = sp.eye_array(v.size)
         scaled = sp.diags_array(self._steps / self._units) @ self._matrix @ sp.diags_array(self._units)
         return sp.csc_array(identity - J + (scaled + regularization * identity) @ J)
+
+
+def _solved(matrix: sp.csc_array, right: Vector, most_operations: float) -> Vector | None:
+    """None if the matrix is singular, or its factor too dear."""
+    try:
+        if right.size <= MOST_ORDER_WITH_PIVOTING:
+            return np.asarray(splu(matrix).solve(right))
+        order = affordable_order(abs(matrix) + abs(matrix.T), most_operations)
+        if order is None:
+            return None
+        solution = np.empty(right.size)
+        solution[order] = symmetric_lu(matrix[order][:, order], ordered=True).solve(right[order])
+        return solution
+    except RuntimeError:
+        return None
 
 
 def _as_a_map(routine: Routine) -> Map:

@@ -1,12 +1,14 @@
 """Clarabel's interior steps, for every function and set with a conic form, and then our polish of its point."""
 
+import itertools
 from functools import cached_property
 
 import numpy as np
 import scipy.sparse as sp
 
-from ..costs import Stalling, can_afford_a_polish, can_afford_conic_steps, can_afford_to_factor
-from ..interior.conic import ATTEMPTS, Answer, ScaledProgram
+from ...kkt import certify
+from ..costs import Stalling, can_afford_a_polish, can_afford_conic_steps, can_afford_to_factor, operations_for_a_step
+from ..interior.conic import ATTEMPTS, ScaledProgram
 from ..interior.normal_map import NormalMap
 from ..scaling.equilibration import Scaling
 from ..scaling.outliers import scaling_for_outliers
@@ -16,6 +18,9 @@ from .doubts import has_run_away
 from .ray_search import seek_rays_directly, seek_rays_near
 from .second_look import offer
 
+# Without a saddle point, interior steps reach far-off points that pass a loose test. So theirs must pass this one.
+LOOSEST_TOL = 1e-8
+
 
 class ClarabelSteps(Stage):
     """Each turn makes one of Clarabel's attempts, if that is affordable. Its polish may have to wait for longer."""
@@ -24,7 +29,7 @@ class ClarabelSteps(Stage):
         super().__init__(state)
         self._stalling = Stalling()
         self._untried = list(ATTEMPTS)
-        self._unpolished: Answer | None = None
+        self._unpolished: Point | None = None
 
     @cached_property
     def _scaling(self) -> Scaling:
@@ -42,12 +47,21 @@ class ClarabelSteps(Stage):
         spent = self._stalling.cost(state.halpern.residual, state.halpern_steps * state.halpern_step_cost)
         if self._untried and not self._unpolished:
             yield from self._solve(spent)
-        if self._unpolished and can_afford_a_polish(state.problem, spent):
-            answer, self._unpolished = self._unpolished, None
-            for x, lam in NormalMap(state.problem, self._A, self._scaling, answer.x, answer.lam).points():
+        if self._unpolished:
+            yield from self._polish(self._unpolished, spent)
+
+    def _polish(self, point: Point, spent: float) -> Checkpoints:
+        state = self.state
+        candidates = NormalMap(state.problem, self._A, self._scaling, *point).points(operations_for_a_step(spent))
+        if can_afford_a_polish(state.problem, spent):
+            self._unpolished = None
+        else:
+            candidates = itertools.islice(candidates, 1)
+        for candidate in candidates:
+            x, lam, residuals = certify(state.request.kkt, *candidate, LOOSEST_TOL)
+            if residuals.worst <= LOOSEST_TOL:
                 yield from offer(state, x, lam, steps=0)
-            if not answer.is_solved:
-                yield from seek_rays_directly(state)
+                state.halpern.start_at(x, lam)
 
     def _solve(self, spent: float) -> Checkpoints:
         state = self.state
@@ -64,9 +78,9 @@ class ClarabelSteps(Stage):
             yield state.checkpoint(state.x, state.lam, steps=1)
         if not (np.isfinite(answer.x).all() and np.isfinite(answer.lam).all()):
             return
-        if not answer.is_solved:
-            yield from seek_rays_near(state, state.halpern_point, [Point(answer.x, answer.lam)])
-        if not has_run_away(state.problem, self._scaling, answer.x, answer.lam):
-            self._unpolished = answer
-            if answer.is_solved:
-                state.halpern.start_at(answer.x, state.problem.project_dual(answer.lam))
+        point = Point(answer.x, state.problem.project_dual(answer.lam))
+        if answer.is_a_ray:
+            yield from seek_rays_near(state, state.halpern_point, [point])
+            yield from seek_rays_directly(state)
+        elif not has_run_away(state.request.kkt, point, state.halpern_point):
+            self._unpolished = point

@@ -11,11 +11,12 @@ from pdpalm_kernels.runtime.compiling import Vector
 
 from ...functions import Box
 from ...kkt import KKT
+from ...kkt.lines import column_errors
 from ...linalg import largest, norm
 from ...linalg.sums import column_sums
 from ...model.block import Block
 from ...model.problem import Problem
-from ..scaling.equilibration import Scaling
+from ..state import Point
 
 # Heuristics, as multiples of the smallest datum.
 WIDE_RANGE = 1e6  # A point smaller than this gives no cause for either doubt.
@@ -24,23 +25,33 @@ SUSPECT_ERROR = 1e-4  # An error this large could be the margin by which there i
 # A term λᵢaᵢⱼxⱼ, as a multiple of the objective's size.
 SPOILING_TERM = 1e7  # Its rounding spoils the objective's ninth digit.
 CONFINED_TERM = 1e4  # The most that the confined problem allows, which leaves three more digits.
-RUNAWAY_TERMS = 1e10  # All of them together. Their rounding spoils the objective's sixth digit.
+RUNAWAY_GROWTH = 1e8  # Of a sum's terms. Their rounding then spoils the eighth digit of a nearer point's sum.
 
 
-def has_run_away(problem: Problem, scaling: Scaling, x: Vector, lam: Vector) -> bool:
-    """Whether x and λ are both huge, as an interior point becomes where the rows touch a cone only at infinity.
+def has_run_away(kkt: KKT, point: Point, near: Point) -> bool:
+    """Whether an interior point is so much larger than Halpern's that its rounding could hide a real error.
 
-    Out there rounding hides the cone's curvature, and a point can pass the test though there is no saddle point.
+    Interior steps go to the centre of the solutions, however far off a loose set puts that. They also follow the edge
+    of a cone that the rows touch only at infinity. Halpern steps stay near their start.
     """
-    slopes = column_sums(problem.matrix, lam).terms
-    terms = 0.0
-    for block, block_slopes, block_x in zip(problem.blocks, problem.split(slopes), problem.split(x), strict=True):
+    problem, rows = kkt.problem, kkt.rows
+    far_rows, near_rows = (rows.per_length(kkt.measure(*each).row_terms) for each in (point, near))
+    if not (far_rows <= RUNAWAY_GROWTH * np.maximum(near_rows, rows.smallest_datum(largest(near.x)))).all():
+        return True
+    objective = abs(np.nan_to_num(problem.theta(point.x), posinf=0.0))
+    return not _objective_terms(kkt, point) <= RUNAWAY_GROWTH * (objective + _objective_terms(kkt, near))
+
+
+def _objective_terms(kkt: KKT, point: Point) -> float:
+    """The size of what is added up in θ(x) and in λᵀAx."""
+    problem, terms = kkt.problem, 0.0
+    slopes = column_errors(problem, kkt.columns, *point).terms
+    for block, block_slopes, x in zip(problem.blocks, problem.split(slopes), problem.split(point.x), strict=True):
         if block.term.is_separable:
-            terms += float(block_slopes @ np.abs(block_x))
+            terms += float(block_slopes @ np.abs(x))
         else:  # A coupled prox spreads the rounding of its largest entry over all.
-            terms += norm(block_slopes) * norm(block_x)
-    objective_size = abs(np.nan_to_num(problem.theta(x), posinf=0.0)) + scaling.primal_size * scaling.dual_size
-    return not terms <= RUNAWAY_TERMS * objective_size
+            terms += norm(block_slopes) * norm(x)
+    return terms
 
 
 def spans_many_orders(kkt: KKT, x: Vector, lam: Vector) -> bool:
