@@ -67,12 +67,18 @@ def _epoch(trial: Trial) -> _Epoch:
     return _Epoch(trial)
 
 
+@once_a_trial
+def _slopes(trial: Trial) -> Vector:
+    """For each variable, the norm of a typical gradient of its block."""
+    return np.concatenate([np.full(block.size, block.term.natural_slope(1.0)) for block in trial.problem.blocks])
+
+
+@once_a_trial
 def _rounding(trial: Trial, k: int) -> float:
     """In H. Each step adds its own, and the nonexpansive map does not enlarge the earlier ones."""
     epoch = _epoch(trial)
     roots = np.sqrt(epoch.step_sizes)
-    slopes = [np.full(block.size, block.term.natural_slope(1.0)) for block in trial.problem.blocks]
-    forces = np.concatenate([*slopes, np.abs(trial.plain.b)])
+    forces = np.concatenate([_slopes(trial), np.abs(trial.plain.b)])
     reach = max(block.term.offset() for block in trial.problem.blocks) / roots[: trial.n].min()
     size = np.abs([*epoch.points[: k + 1], epoch.images[k], trial.star]).max(axis=0) @ (1 / roots)
     return float(trial.roundoff * (k + 1) * (size + forces @ roots + reach))
@@ -177,8 +183,7 @@ def screened_columns_stay_out(run: Trial, k: int) -> Sides:
 
 def _screening_allowance(trial: Trial, k: int) -> float:
     largest = np.abs(np.array(_epoch(trial).images)[: k + 1, trial.n :]).max()
-    slope = max(block.term.natural_slope(1.0) for block in trial.problem.blocks)
-    return float(trial.roundoff * (k + 1) * (largest * np.abs(trial.plain.A).sum() + slope))
+    return float(trial.roundoff * (k + 1) * (largest * np.abs(trial.plain.A).sum() + _slopes(trial).max()))
 
 
 SCREENING = Claim(
