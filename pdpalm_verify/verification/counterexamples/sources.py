@@ -1,6 +1,7 @@
 """Collects the source of a class or function with all that it needs, for a script that stands alone."""
 
 import ast
+import functools
 import inspect
 import symtable
 import sys
@@ -50,12 +51,15 @@ def _functions(thing: Any) -> list[Any]:
     return [member for member in members if inspect.isfunction(member)]
 
 
+# To find a class, `inspect` parses its whole file, and every script needs all the twins.
+_source_of_twin = functools.cache(inspect.getsource)
+
+
 def _definition(thing: Any) -> Any:
     is_twin = isinstance(thing, type) and issubclass(thing, Twin)
     try:
-        return _Bare(NOT_FOR_RUNNING if is_twin else DECLARATIONS).visit(
-            ast.parse(textwrap.dedent(inspect.getsource(thing)))
-        )
+        source = _source_of_twin(thing) if is_twin else inspect.getsource(thing)
+        return _Bare(NOT_FOR_RUNNING if is_twin else DECLARATIONS).visit(ast.parse(textwrap.dedent(source)))
     except (OSError, TypeError, SyntaxError) as error:
         raise NoSource(f"the source of {thing.__qualname__} is not available") from error
 
@@ -149,8 +153,8 @@ class _Script:
     def _definition_of(self, name: str, thing: Any) -> str:
         tree, scope = _definition(thing), _scope(thing)
         for needed in dict.fromkeys(_global_names(tree)):
-            if needed in scope:
-                _rename(tree, needed, self.add(needed, scope[needed]))
+            if needed in scope and (in_script := self.add(needed, scope[needed])) != needed:
+                _rename(tree, needed, in_script)
         statement = tree.body[0]
         if isinstance(statement, ast.FunctionDef | ast.ClassDef):
             statement.name = name
