@@ -1,5 +1,6 @@
 """`pv.verify` on methods that it was not built around."""
 
+import functools
 import itertools
 import json
 import types
@@ -51,7 +52,9 @@ def test_arrow_hurwicz_shrinks_to_one_variable_and_one_row():
 
 
 @pytest.mark.long
-def test_chambolle_pock_thresholds(tmp_path):
+def test_chambolle_pock_thresholds(tmp_path, monkeypatch):
+    # The example takes ‖A‖ at every step, to stay short. Once a run gives the same steps, and saves an SVD in each.
+    monkeypatch.setattr(ChambollePock, "size", functools.lru_cache(1)(ChambollePock.size))
     found = thresholds()
     for claim, expected in [("definite", 1), ("contraction", 1), ("convergence", 4 / 3)]:
         ((good, bad),) = found.edges[claim]
