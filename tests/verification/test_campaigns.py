@@ -86,6 +86,6 @@ def test_an_interrupted_campaign_resumes_and_a_changed_one_does_not(alone, tmp_p
         claims_of(SometimesWrong(), checkpoint=tmp_path)
     counting = Counting()
     assert claims_of(SometimesWrong(), checkpoint=tmp_path, executor=counting) == alone
-    assert counting.submitted == 2
+    assert counting.submitted == 3  # A spot check, and the two shards that were left.
     claims_of(SometimesWrong(), checkpoint=tmp_path, executor=counting, parameters={"margin": 2})
-    assert counting.submitted == 5
+    assert counting.submitted == 6

@@ -7,6 +7,7 @@ import shutil
 import subprocess
 import sys
 import textwrap
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from importlib import metadata
 
@@ -49,6 +50,7 @@ PLACES = {
     "instance attribute": "M = Base(); M.options = {'a': [EDIT]}",
     "slot": "class S:\n __slots__ = ['v']\nM = Base(); M.s = S(); M.s.v = EDIT",
     "unpickled attribute": "class S:\n def __getstate__(self): return {}\nM = Base(); M.s = S(); M.s.v = EDIT",
+    "item as attribute": "class D(dict):\n __getattr__ = dict.__getitem__\nclass M(Base):\n options = D(v=EDIT)",
     "dataclass": "import dataclasses\n@dataclasses.dataclass\nclass M(Base):\n value: float = EDIT",
     "named tuple": "import typing\nclass T(typing.NamedTuple):\n v: float\nclass M(Base):\n t = T(EDIT)",
     "enumeration": "import enum\nclass E(enum.Enum):\n A = EDIT\nclass M(Base):\n e = E.A",
@@ -104,6 +106,9 @@ def test_an_edit_anywhere_changes_the_fingerprint_and_nothing_else_does(place):
         "class M(Base):\n values = (v for v in [2.0])",
         "class M(Base):\n g = np.frompyfunc(lambda v: 2.0, 1, 1)",
         "class M(Base):\n def factor(self):\n  import sklearn",
+        "import sys\nclass M(Base):\n def factor(self):\n  sys.path.insert(0, 'lib'); import users_helper",
+        "import scipy.io\nclass M(Base):\n def factor(self): return scipy.io.mmread('factor.mtx')",
+        "from scipy.io import mmread as get\nclass M(Base):\n def factor(self): return get('factor.mtx')",
     ],
 )
 def test_what_cannot_be_identified_is_never_stored(source, tmp_path):
@@ -123,6 +128,8 @@ READERS = {
     "  linecache.clearcache(); return float(linecache.getline('factor.txt', 1))",
     "loader": "from importlib.machinery import SourceFileLoader as L\nclass M(Base):\n def factor(self):\n"
     "  return float(L('f', 'factor.txt').get_data('factor.txt'))",
+    "strategy": "from hypothesis import strategies as st\nclass M(Base):\n v = 2\n factor = lambda self: self.v\n"
+    " parameters = {'v': st.just('factor.txt').map(np.loadtxt).map(float)}",
     "eval": "C = EDIT\nclass M(Base):\n def factor(self): return eval('C')",
     "thread": "from concurrent.futures import ThreadPoolExecutor as Pool\nclass M(Base):\n def factor(self):\n"
     "  with Pool(1) as pool: return pool.submit(np.loadtxt, 'factor.txt').result()",
@@ -172,12 +179,74 @@ def test_code_run_in_a_bare_or_a_borrowed_namespace_counts():
         "import scipy.ndimage, scipy.optimize; scipy.optimize.brentq(np.sin, -1, 2)",
         "import cvxpy; cvxpy.Problem(cvxpy.Minimize(cvxpy.norm(cvxpy.Variable(2)))).solve()",
         "import pdpalm_verify as pv; pv.solve(pv.lasso(np.eye(2), np.ones(2), 0.1))",
+        "import logging; logging.warning('here', stack_info=True)",
+        "try: 1 / 0\n  except ZeroDivisionError: import traceback; traceback.format_exc()",
+        "import collections, dataclasses; collections.namedtuple('T', 'v'); dataclasses.make_dataclass('D', 'v')",
+        "import scipy.stats; scipy.stats.norm(0, 1)",
+        "import os; os.makedirs('out', exist_ok=True)",
+        "import pickle; pickle.loads(pickle.dumps(np.ones(1)))",
     ],
 )
-def test_a_log_a_warning_an_import_and_a_solver_are_no_input(act, tmp_path, monkeypatch):
+def test_what_brings_nothing_in_is_no_input(act, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     assert pv.verify(cell(f"class M(Base):\n def factor(self):\n  {act}\n  return 2"), 1, checkpoint="shards").holds
     assert len(list(tmp_path.glob("shards/*"))) == 1
+
+
+@pytest.mark.filterwarnings("error:the verification of")
+def test_hypothesis_may_read_the_source_of_a_filter(install, tmp_path):
+    strategy = "st.floats(1, 3).filter(lambda v: v * v > 2)"
+    source = f"from hypothesis import strategies as st\nclass M(Base):\n parameters = {{'v': {strategy}}}\n"
+    install("users_method.py", f"{METHOD}{source} def factor(self): return self.v")
+    assert pv.verify(importlib.import_module("users_method").M, 1, checkpoint=tmp_path / "shards").holds
+
+
+# Neither the fingerprint nor an audit event shows whether the file "edited" exists.
+UNSEEN = {
+    "step": "import os\nclass M(Base):\n def factor(self): return 0.1 if os.path.exists('edited') else 2",
+    "draw": "import os\nclass M(Base):\n factor = lambda self: self.v\n"
+    " parameters = staticmethod(lambda problem: {'v': 0.1 if os.path.exists('edited') else 2})",
+}
+
+
+@pytest.mark.parametrize(
+    ("place", "options"),
+    [
+        ("step", {"examples": 5}),
+        ("draw", {"examples": 5}),
+        ("step", {"examples": 0, "instances": [pv.basis_pursuit(np.ones((1, 2)), np.ones(1))]}),
+    ],
+)
+def test_the_spot_check_notices_what_nothing_else_does(place, options, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    assert pv.verify(cell(UNSEEN[place]), checkpoint="shards", **options).holds
+    (tmp_path / "edited").touch()
+    with pytest.warns(UserWarning, match="starts afresh"):
+        assert not pv.verify(cell(UNSEEN[place]), checkpoint="shards", **options).holds
+
+
+def test_a_failed_spot_check_on_the_workers_discards_every_shard(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    subject, shards = Subject.of(cell(UNSEEN["step"])), [survey.Shard(seed, 6) for seed in (1, 2, 3)]
+    campaign.run_campaigns([campaign.Campaign(subject, shards, tmp_path / "shards")], None)
+    (tmp_path / "edited").touch()
+    resumed, counts = campaign.Campaign(subject, shards, tmp_path / "shards"), []
+    with ThreadPoolExecutor(1) as pool, pytest.warns(UserWarning, match="starts afresh"):
+        campaign.run_campaigns([resumed], pool, counts.append)
+    assert resumed.records == {shard: survey.survey_shard(subject, shard) for shard in shards}
+    assert (counts[0], sum(counts)) == (18, 18)
+
+
+@pytest.mark.filterwarnings("error:the verification of")
+@pytest.mark.parametrize("method", [MyMethod(), pv.PDPALM()], ids=["plain", "compiled"])
+def test_an_unedited_campaign_passes_its_spot_check_and_runs_no_shard(method, tmp_path, monkeypatch):
+    subject, shards = Subject.of(method), [survey.Shard(1, 10)]
+    campaign.run_campaigns([campaign.Campaign(subject, shards, tmp_path)], None)
+    resumed = campaign.Campaign(subject, shards, tmp_path)
+    assert resumed.unchecked == set(shards)
+    monkeypatch.setattr(campaign, "survey_shard", lambda *_: pytest.fail("a stored shard was run again"))
+    campaign.run_campaigns([resumed], None)
+    assert (resumed.unchecked, resumed.stored()) == (set(), shards)
 
 
 def test_a_cache_cannot_carry_an_old_value_into_a_new_checkpoint():

@@ -25,6 +25,7 @@ from pdpalm_verify.verification.instances.given import instance_of
 from pdpalm_verify.verification.instances.instance import Instance
 from pdpalm_verify.verification.instances.plain import PlainProblem
 from pdpalm_verify.verification.instances.saddles import saddle_error, unit_residual, within_the_domain
+from pdpalm_verify.verification.instances.samples import parameters_that_finish
 from pdpalm_verify.verification.trials.exact import Exact, approximately, exactly
 
 SENSES = ("==", ">=", "<=")
@@ -294,3 +295,14 @@ def test_a_start_that_is_left_out_is_no_solution():
 def test_what_cannot_be_checked_is_refused_with_its_cause(own, cause):
     with pytest.raises((TypeError, ValueError), match=cause):
         instance_of(own)
+
+
+@pytest.mark.parametrize(("kind", "name"), [(pv.ALM, "Q"), (pv.BalancedALM, "Q"), (pv.BalancedALM, "beta")])
+def test_a_subclass_with_a_field_of_its_own_gets_the_same_draws(kind, name):
+    problem = pv.basis_pursuit(np.ones((1, 2)), np.ones(1))
+    for seed in range(5):
+        ours, theirs = (
+            parameters_that_finish(method(), problem, Dice.uniform(random.Random(seed), None))
+            for method in (kind, type("Own", (kind,), {name: 1.0}))
+        )
+        assert ours == theirs

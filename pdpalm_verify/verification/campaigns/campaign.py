@@ -18,6 +18,7 @@ from ..subjects.subject import Subject
 from .fingerprints import Fingerprint, Unsure, fingerprint
 from .packing import packed
 from .records import Record
+from .spot_checks import is_repeated, survey_start
 from .survey import Shard, survey_shard
 from .watching import start_watching
 from .workers import LocalProcesses, WorkersLost, dask_cluster, outcomes
@@ -45,24 +46,28 @@ class Answer(NamedTuple):
     fingerprint: Fingerprint | None
     error: str = ""
     outside_input: str | None = None
+    is_spot_check: bool = False  # Then the record is that of the shard's start.
 
 
 @functools.lru_cache(32)
-def _fingerprint_on_arrival(pickled: bytes, round_id: str) -> Fingerprint | None:
-    """Once a round, before the method has run and filled any cache of its own."""
+def _fingerprint_on_arrival(pickled: bytes, campaign_id: str) -> Fingerprint | None:
+    """Once a campaign, before the method has run and filled any cache of its own."""
     try:
         return fingerprint(cloudpickle.loads(pickled))
     except Unsure:
         return None
 
 
-def _work(pickled: bytes, round_id: str, is_stored: bool, shard: Shard) -> Answer:
+def _work(pickled: bytes, campaign_id: str, is_stored: bool, is_spot_check: bool, shard: Shard) -> Answer:
     if is_stored:
         start_watching()
-    found = _fingerprint_on_arrival(pickled, round_id)
+    found = _fingerprint_on_arrival(pickled, campaign_id)
+    survey = survey_start if is_spot_check else survey_shard
     try:
-        record = survey_shard(cloudpickle.loads(pickled), shard)
-        return Answer(record, found, outside_input=found.outside_input() if found else None)
+        record = survey(cloudpickle.loads(pickled), shard)
+        return Answer(
+            record, found, outside_input=found.outside_input() if found else None, is_spot_check=is_spot_check
+        )
     except MethodError as error:  # An answer, not a lost shard.
         return Answer(Record(tags={}, shapes={}, claims={}), found, str(error))
 
@@ -74,6 +79,7 @@ class Campaign:
         self.subject, self.shards, self._folder = subject, shards, folder
         self.records: dict[Shard, Record] = {}
         self.stays_here = False  # The workers turned out to run other code.
+        self.id = secrets.token_hex(8)
         self._stem = None
         if folder and self.fingerprint:
             start_watching()
@@ -81,6 +87,9 @@ class Campaign:
             for shard in shards:
                 with contextlib.suppress(OSError, ValueError, KeyError):
                     self.records[shard] = read_versioned(self._path(shard), FORMAT, VERSION)["record"]
+        # Both ends, since a change may have come while the shards were being made.
+        found = list(self.records)
+        self.unchecked = {*found[:1], *found[-1:]}
 
     @functools.cached_property
     def fingerprint(self) -> Fingerprint | None:
@@ -104,6 +113,13 @@ class Campaign:
     def pending(self) -> list[Shard]:
         return [shard for shard in self.shards if shard not in self.records]
 
+    def due(self) -> list[Shard]:
+        """The spot checks come first, since they decide what is pending."""
+        return list(self.unchecked) or self.pending()
+
+    def finished_examples(self) -> int:
+        return sum(shard.examples for shard in self.records)
+
     def stored(self) -> list[Shard]:
         return [shard for shard in self.records if self._stem and self._path(shard).exists()]
 
@@ -123,6 +139,15 @@ class Campaign:
         else:
             write_json(self._path(shard), {"format": FORMAT, "version": VERSION, "record": record})
 
+    def spot_check(self, shard: Shard, start: Record) -> None:
+        if shard not in self.unchecked:  # The other one has failed.
+            return
+        self.unchecked.remove(shard)
+        if not is_repeated(start, self.records[shard]):
+            self.forget()
+            self.records, self.unchecked = {}, set()
+            self._warn("starts afresh, since a stored shard gave another outcome when a part of it was run again")
+
     def receive(self, shard: Shard, answer: Answer) -> None:
         """A worker imports some modules for itself, and may find another state of them than this process did."""
         here, there = self.fingerprint, answer.fingerprint
@@ -131,6 +156,8 @@ class Campaign:
             self._warn("runs in this process, since the workers have other code. Was a file edited after its import?")
         elif answer.error:
             raise MethodError(answer.error)
+        elif answer.is_spot_check:
+            self.spot_check(shard, answer.record)
         elif here == there or not self._stem:
             self.keep(shard, answer.record, answer.outside_input)
         else:
@@ -144,7 +171,7 @@ def run_campaigns(
     progress: Callable[[int], None] = lambda _: None,
 ) -> None:
     """Finish every pending shard, or raise `WorkersLost`."""
-    progress(sum(shard.examples for campaign in campaigns for shard in campaign.records))
+    progress(sum(campaign.finished_examples() for campaign in campaigns))
     if executor:
         try:
             _run_on_workers(campaigns, executor, progress)
@@ -153,18 +180,22 @@ def run_campaigns(
             with LocalProcesses(1, start_method=None) as spare:
                 _run_on_workers(campaigns, spare, progress)
     for campaign in campaigns:
+        finished = campaign.finished_examples()
+        for shard in list(campaign.unchecked):
+            campaign.spot_check(shard, survey_start(campaign.subject, shard))
+        progress(campaign.finished_examples() - finished)
         for shard in campaign.pending():
             campaign.keep(shard, survey_shard(campaign.subject, shard, lambda: progress(1)))
 
 
 def _run_on_workers(campaigns: list[Campaign], executor: futures.Executor, progress: Callable[[int], None]) -> None:
     def left() -> int:
-        return sum(len(campaign.pending()) for campaign in campaigns if not campaign.stays_here)
+        return sum(len(campaign.due()) for campaign in campaigns if not campaign.stays_here)
 
     fruitless = 0
     while before := left():
         failure = _run_round(campaigns, executor, progress)
-        fruitless = fruitless + 1 if left() == before else 0
+        fruitless = fruitless + 1 if failure and left() == before else 0
         if fruitless < FRUITLESS_ROUNDS:
             continue
         if isinstance(failure, futures.BrokenExecutor):
@@ -177,19 +208,22 @@ def _run_round(
     campaigns: list[Campaign], executor: futures.Executor, progress: Callable[[int], None]
 ) -> BaseException | None:
     tasks: dict[tuple[Campaign, Shard], Callable[[], Answer]] = {}
-    failure, round_id = None, secrets.token_hex(8)
+    failure = None
     for campaign in campaigns:
-        if campaign.pending() and not campaign.stays_here:
+        if campaign.due() and not campaign.stays_here:
             _ = campaign.fingerprint  # Of the state that is sent, before a thread can change it.
-            work = functools.partial(_work, packed(campaign.subject), round_id, campaign.is_stored)
-            tasks |= {(campaign, shard): functools.partial(work, shard) for shard in campaign.pending()}
+            work = functools.partial(
+                _work, packed(campaign.subject), campaign.id, campaign.is_stored, bool(campaign.unchecked)
+            )
+            tasks |= {(campaign, shard): functools.partial(work, shard) for shard in campaign.due()}
     with contextlib.closing(outcomes(executor, tasks)) as finished:
         for (campaign, shard), outcome in finished:
             if isinstance(outcome, BaseException):
                 failure = outcome
                 continue
+            before = campaign.finished_examples()
             campaign.receive(shard, outcome)
             if campaign.stays_here:
                 break
-            progress(shard.examples)
+            progress(campaign.finished_examples() - before)
     return failure

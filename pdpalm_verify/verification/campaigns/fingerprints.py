@@ -27,6 +27,7 @@ from hypothesis.strategies import SearchStrategy
 from pdpalm_kernels.runtime.internals import DISPATCHER
 
 from ...support.code_objects import cells_of, with_nested
+from ..instances.parameters import draw_parameters
 from ..subjects.subject import Subject
 from .libraries import ALWAYS_THERE, OURS, has_compiled_code, is_library, package_of, sources_digest, versions
 from .survey import survey_shard
@@ -41,6 +42,8 @@ INTERPRETER_STATE = {
     *("globals", "__globals__", "f_globals", "__subclasses__", "modules", "import_module", "__import__"),
     *("environ", "getenv", "argv", "stdin"),
 }
+# The readers of scipy.io that open their file in C++, where Python reports no event.
+UNWATCHED_READERS = {"mmread", "mminfo"}
 # What Python notes on a class or a module: derived from the rest, or different after pickling or moving a file.
 BOOKKEEPING = {
     *("__dict__", "__weakref__", "__doc__", "__module__", "__annotations__", "__slots__", "__slotnames__"),
@@ -79,6 +82,7 @@ class Walk:
     def __init__(self) -> None:
         self.modules: set[str] = set()  # All that were met.
         self.functions: set[Hashable] = set()
+        self.not_found: set[str] = set()  # Imports that fail now. One may succeed later, as after a change of sys.path.
         self._numbers: dict[int, int] = {}
         self._met: list[Any] = []
 
@@ -155,7 +159,10 @@ class Walk:
         if isinstance(thing, np.ufunc):
             offered = thing in (getattr(home, thing.__name__, None) for home in (np, scipy.special))
             return thing.__name__ if offered else None
-        module, name = getattr(thing, "__module__", None), getattr(thing, "__qualname__", None)
+        try:
+            module, name = thing.__module__, thing.__qualname__
+        except (AttributeError, KeyError):  # A dict that offers its items as attributes may raise either.
+            return None
         if not (isinstance(name, str) and self._stops_at(module)):
             return None
         found = sys.modules.get(str(module))
@@ -190,10 +197,13 @@ class Walk:
                 continue
             package = function.__globals__.get("__package__")
             name = importlib.util.resolve_name("." * level.argval + statement.argval, package)
-            if not self._stops_at(name):
-                with contextlib.suppress(ModuleNotFoundError):
-                    module = __import__(name, fromlist=items.argval)
-                    yield tuple(getattr(module, item, None) for item in items.argval) if items.argval else module
+            if self._stops_at(name):
+                continue
+            try:
+                module = __import__(name, fromlist=items.argval)
+                yield tuple(getattr(module, item) for item in items.argval) if items.argval else module
+            except (ImportError, AttributeError):
+                self.not_found.add(name)
 
     def _instance(self, thing: Any) -> tuple[Any, ...]:
         kind = type(thing)
@@ -250,7 +260,7 @@ class PackageWalk(Walk):
 
 
 def _require_no_lookup(names: Iterable[str]) -> None:
-    if found := INTERPRETER_STATE.intersection(names):
+    if found := (INTERPRETER_STATE | UNWATCHED_READERS).intersection(names):
         raise Unsure(f"it uses {min(found)}")
 
 
@@ -287,11 +297,14 @@ def _fingerprint(subject: Subject) -> Fingerprint:
     walk, ours = Walk(), PackageWalk()
     public = [importlib.import_module(name) for name in ("pdpalm_verify", "pdpalm_verify.functions")]
     digests = walk.digest(subject), ours.digest((survey_shard, *public)), *map(sources_digest, OURS)
+    if not_found := walk.not_found | ours.not_found:
+        raise Unsure(f"a function's import of {min(not_found)} fails at the start. Import it at the top of the file")
     libraries = set(map(package_of, filter(is_library, walk.modules)))
     others = libraries - ALWAYS_THERE
     if unseen := (libraries & RUN_ELSEWHERE) | set(filter(has_compiled_code, others)):
         raise Unsure(f"it uses {min(unseen)}, whose input cannot be watched")
-    watched = frozenset(walk.functions | ours.functions | others)
+    # A strategy may call a library's reader with none of the user's functions on the stack.
+    watched = frozenset({*walk.functions, *ours.functions, *others, key_of(draw_parameters.__code__)})
     return Fingerprint(" ".join(digests), Walk().digest(versions(others)), watched)
 
 

@@ -12,12 +12,17 @@ from collections.abc import Hashable, Iterable
 from types import CodeType
 from typing import Any
 
-from .libraries import package_of
+from .libraries import ALWAYS_THERE, package_of
 
 # Events that bring nothing in. Any other counts, so one that is missing here costs a checkpoint, and not a verdict.
-IN_MEMORY = ("builtins.id", "sys.", "object.", "function.", "code.", "array.", "ctypes.cdata", "time.", "import")
-# Within these, only code is read: to quote it in a warning, to compile it, or for an import statement.
-LOADERS, IMPORT = ("warnings", "_py_warnings", "numba", "pdpalm_kernels"), "_find_and_load"
+HARMLESS = (
+    *("builtins.id", "sys.", "object.", "function.", "code.", "array.", "ctypes.cdata", "time."),
+    *("import", "compile", "os.mkdir"),
+)
+# Within these, only code is read: to quote it, to compile it, or for an import statement.
+LOADERS, IMPORT = ("warnings", "_py_warnings", "traceback", "inspect", "numba", "pdpalm_kernels"), "_find_and_load"
+# These execute only code that they have written themselves, such as a dataclass's `__init__`.
+CODE_WRITERS = ("collections", "dataclasses", "scipy", "hypothesis")
 # What these read is on no stack that leads back to the user's code.
 RUN_ELSEWHERE = {"threading", "concurrent", "multiprocessing", "asyncio"}
 
@@ -29,16 +34,28 @@ def key_of(code: CodeType) -> Hashable:
     return code.co_qualname, code.co_code, code.co_names
 
 
+def _input(event: str, arguments: tuple[Any, ...], caller: str) -> str | None:
+    """What the event takes in, in a user's words. `caller` is the package that caused it."""
+    match event:
+        case "open":  # A log changes no result.
+            return None if arguments[2] & os.O_WRONLY else f"it reads the file {arguments[0]}"
+        case "exec":
+            return None if caller in CODE_WRITERS else "it calls eval or exec"
+        case "pickle.find_class":
+            return None if package_of(arguments[0]) in ALWAYS_THERE else f"it unpickles an object of {arguments[0]}"
+    return f"it calls {event}"
+
+
 def _note(event: str, arguments: tuple[Any, ...]) -> None:
-    if event.startswith(IN_MEMORY) or (event == "open" and arguments[2] & os.O_WRONLY):  # A log changes no result.
+    if event.startswith(HARMLESS):
         return
-    act = time.monotonic(), f"{event} {arguments[0]}" if arguments and isinstance(arguments[0], str) else event
-    frame = inspect.currentframe()
+    frame, act = inspect.currentframe(), None
     while frame and (frame := frame.f_back):
         package = package_of(frame.f_globals.get("__name__"))
-        if package in LOADERS or frame.f_code.co_name == IMPORT:
+        act = act or _input(event, arguments, caller=package)
+        if not act or package in LOADERS or frame.f_code.co_name == IMPORT:
             return
-        _latest[key_of(frame.f_code)] = _latest[package] = act
+        _latest[key_of(frame.f_code)] = _latest[package] = time.monotonic(), act
 
 
 @functools.cache

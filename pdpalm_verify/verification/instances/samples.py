@@ -106,10 +106,14 @@ def drawn_parameters(method: Any, problem: Problem, draw: Draw) -> Values:
 
 def parameters_that_finish(method: Any, problem: Problem, draw: Draw) -> Values:
     """The same, among those with which a run on this problem can reach its limit."""
-    if any(getattr(method, name, None) is not None for name in ("beta", "tau", "Q")):
+    takes_a_Q = isinstance(method, PDPALM | SplitPDPALM)
+    step_size = "tau" if isinstance(method, DualPrimalBalancedALM) else "beta"
+    # A subclass's own field that happens to be called Q or beta settles nothing.
+    settling = ("beta", "tau", "Q") if takes_a_Q else (step_size, "tau")
+    if any(getattr(method, name, None) is not None for name in settling):
         return dict(method.parameters(problem, draw))
-    if not isinstance(method, PDPALM | SplitPDPALM):
-        size = {"tau" if isinstance(method, DualPrimalBalancedALM) else "beta": draw.one(BALANCED)}
+    if not takes_a_Q:
+        size = {step_size: draw.one(BALANCED)}
         return size | dict(replace(method, **size).parameters(problem, draw))
     A = problem.matrix.toarray()
     condition = condition_on_its_range(A)
