@@ -100,6 +100,12 @@ class Campaign:
                 self._warn(f"cannot be resumed, since a change in it could go unseen: {reason}")
             return None
 
+    @functools.cached_property
+    def pickled(self) -> bytes:
+        """Once, since a worker in this process changes the user's classes as it unpickles them."""
+        _ = self.fingerprint  # Of the state that is sent.
+        return packed(self.subject)
+
     @property
     def is_stored(self) -> bool:
         return self._stem is not None
@@ -211,10 +217,7 @@ def _run_round(
     failure = None
     for campaign in campaigns:
         if campaign.due() and not campaign.stays_here:
-            _ = campaign.fingerprint  # Of the state that is sent, before a thread can change it.
-            work = functools.partial(
-                _work, packed(campaign.subject), campaign.id, campaign.is_stored, bool(campaign.unchecked)
-            )
+            work = functools.partial(_work, campaign.pickled, campaign.id, campaign.is_stored, bool(campaign.unchecked))
             tasks |= {(campaign, shard): functools.partial(work, shard) for shard in campaign.due()}
     with contextlib.closing(outcomes(executor, tasks)) as finished:
         for (campaign, shard), outcome in finished:

@@ -82,7 +82,7 @@ class Walk:
     def __init__(self) -> None:
         self.modules: set[str] = set()  # All that were met.
         self.functions: set[Hashable] = set()
-        self.not_found: set[str] = set()  # Imports that fail now. One may succeed later, as after a change of sys.path.
+        self.not_found: set[str] = set()  # Imports that fail. One may succeed later, as after a change of sys.path.
         self._numbers: dict[int, int] = {}
         self._met: list[Any] = []
 
