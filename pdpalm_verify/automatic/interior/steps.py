@@ -81,7 +81,7 @@ class Style(NamedTuple):
 # nearly dependent, as second differences are, whose solutions are huge.
 STYLES = (
     Style(least_regularization=1e-10, start_margin=1.0),
-    Style(least_regularization=1e-12, start_margin=1.0, mixed_scales=True),
+    Style(least_regularization=1e-10, start_margin=1.0, mixed_scales=True),
     Style(least_regularization=1e-13, start_margin=1e3),
     Style(least_regularization=1e-12, start_margin=1e3, mixed_scales=True),
 )
