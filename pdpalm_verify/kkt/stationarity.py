@@ -95,7 +95,8 @@ def _by_a_prox_step(term: Term, x: Vector, g: Vector, value: float) -> Stationar
     else:
         support_slope = slope or 1.0
         rounding = 0.0
-    step = (norm(x) or term.extent or 1.0) / support_slope
+    length = norm(x) or term.extent or 1.0  # Of what the prox is given, and so of its rounding.
+    step = length / support_slope
 
     z = np.empty(term.size)
     prox = term.prox(np.full(term.size, step))
@@ -107,7 +108,7 @@ def _by_a_prox_step(term: Term, x: Vector, g: Vector, value: float) -> Stationar
         error=error,
         size=np.full(term.size, slope / term.size**0.5),
         terms=np.maximum(np.abs(subgradient), _own_slopes(term, x)),
-        epsilon=max(epsilon - NOISE * support_slope * norm(x), 0.0),
+        epsilon=max(epsilon - NOISE * support_slope * length, 0.0),
         rounding=rounding,
     )
 

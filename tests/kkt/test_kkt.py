@@ -103,6 +103,15 @@ def test_a_contradiction_within_the_rounding_of_a_far_point_is_found():
     assert pv.solve(problem).status == "infeasible"
 
 
+def test_the_apex_of_a_cone_passes_though_every_term_of_the_gap_is_zero():
+    function = fn.Quadratic([[9, -2, 0], [-2, 4, 4], [0, 4, 5]], [2, -1, 3])
+    block = pv.Block(function, [[2.75, -1, 3.75]], fn.SecondOrderCone(), fn.SquaredDistance([-3, 0, -3], 0.25))
+    problem = pv.Problem(block, [0])
+    result = pv.solve(problem, tol=1e-9, max_iter=1000)
+    assert (result.status, result.x.tolist()) == ("optimal", [0, 0, 0])
+    assert residuals_at(problem, [0, 0, 0], [0.9]).worst > 1e-3
+
+
 def test_a_point_too_far_out_to_judge_is_not_optimal():
     """x − y = s with s ≥ 5 contradicts x = y, but at 10¹⁸ the 5 is lost in rounding."""
     problem = lp([0, 0, 0], [[-1, 1, -1], [0, 1, -1]], [0, 0], "==", lower=[5, 0, 0])
