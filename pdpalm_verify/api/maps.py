@@ -54,11 +54,6 @@ class Edge:
         return f"proved: {self.region}" if self.proof.proved else f"suggested by a fit, and not proved: {self.region}"
 
 
-def _as_found(proof: Proof) -> dict[str, Any]:
-    """Shortening every proof of a map would take longer than the map did."""
-    return proof._any_certificate or {}  # noqa: SLF001
-
-
 def _number(value: float) -> str:
     return str(float(value)).removesuffix(".0").replace("inf", "∞")
 
@@ -78,14 +73,14 @@ class ParameterMap:
 
     def write(self, folder: Location) -> Path:
         """Write map.html, proofs/, counterexamples/ and each proved edge's region-N/, and return the page's path."""
-        from ..report.folder import write_proof
         from ..report.parameter_plots import render_map
 
         for (first, second), proof in self.proofs.items():
-            write_text(Path(folder) / "proofs" / f"at-{first}-{second}.json", certificate_text(_as_found(proof)))
+            # These are for the checker alone, and shortening them all would take longer than the map did.
+            write_text(Path(folder) / "proofs" / f"at-{first}-{second}.json", certificate_text(proof.as_found))
         for number, edge in enumerate(self.edges, 1):
             if edge.proof.proved:
-                write_proof(Path(folder) / f"region-{number}", _as_found(edge.proof), "")
+                edge.proof.write(Path(folder) / f"region-{number}")
         for (first, second), case in self.witnesses.items():
             write_json(Path(folder) / "counterexamples" / f"at-{first}-{second}.json", case)
         edges = [(edge._fit, edge.region, edge.proof.reason) for edge in self.edges]  # noqa: SLF001
@@ -129,7 +124,7 @@ def map_parameters(
     seed, examples = inputs.count(seed, "seed"), inputs.count(examples, "examples", 1)
     (across, firsts), (up, seconds) = _grids(ranges, inputs.count(points, "points", 2)).items()
     ends = {across: (firsts[0], firsts[-1]), up: (seconds[0], seconds[-1])}
-    require_effect_on_runs(replace(subject, parameters=(*subject.parameters, ends)))
+    require_effect_on_runs(subject.with_parameters(ends))
     found = ParameterMap(subject.name, (across, up), {}, {}, {})
     known: list[Instance] = []
     with progress("points", len(firsts) * len(seconds)) as advance:
@@ -141,7 +136,7 @@ def map_parameters(
                 elif cycle := cycle_at(subject, values):
                     found.verdicts[point], found.witnesses[point] = "refuted", cycle
                 else:
-                    there = replace(subject, parameters=(*subject.parameters, values))
+                    there = subject.with_parameters(values)
                     tried = [witness.with_parameters(witness.parameters() | values) for witness in known]
                     scan = Scan(there, up, seconds[0], seconds[-1], seed, examples, lambda: None, witnesses=tried)
                     found.verdicts[point] = (

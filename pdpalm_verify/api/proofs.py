@@ -36,14 +36,15 @@ class Proof:
         return vars(self).setdefault(name, self._found.shortest())
 
     @property
-    def _any_certificate(self) -> dict[str, Any] | None:
+    def as_found(self) -> dict[str, Any]:
+        """Internal: the certificate before it is shortened. It is empty if there is none."""
         found: Certified | None = vars(self).get("_found")
-        return found.certificate if found else self.certificate
+        return found.certificate if found else self.certificate or {}
 
     @property
     def proved(self) -> bool:
         """The certificate passed the exact check, and its recursion ran beside the real code."""
-        return self._any_certificate is not None
+        return bool(self.as_found)
 
     def __getstate__(self) -> dict[str, Any]:
         return {"certificate": self.certificate, "reason": self.reason, "unused": self.unused}
@@ -58,7 +59,7 @@ class Proof:
     @property
     def rate(self) -> float | None:
         """The factor by which V falls in each step, if a linear rate was found."""
-        theorems = (self._any_certificate or {}).get("theorems", [])
+        theorems = self.as_found.get("theorems", [])
         return max((float(Fraction(theorem["rate"])) for theorem in theorems if theorem["rate"]), default=None)
 
     def save(self, path: Location) -> None:

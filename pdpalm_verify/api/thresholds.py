@@ -86,7 +86,7 @@ def find_threshold(
     if inputs.flag(prove, "prove") and subject.convergence not in subject.claims:
         subject = replace(subject, claims=(*subject.claims, subject.convergence))
     seed, examples = inputs.count(seed, "seed"), inputs.count(examples, "examples", 1)
-    require_effect_on_runs(replace(subject, parameters=(*subject.parameters, {parameter: (low, high)})))
+    require_effect_on_runs(subject.with_parameters({parameter: (low, high)}))
     with progress("instances", None) as advance:
         cycle_of = functools.partial(built_cycle, is_thorough=True)
         scan = Scan(subject, parameter, low, high, seed, examples, lambda: advance(1), cycle_of=cycle_of)

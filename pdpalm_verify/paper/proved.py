@@ -51,7 +51,7 @@ class ToProve:
         from ..proofs.prover import NotProved, certify
 
         try:
-            certificate = certify(Subject.of(self.method, self.accepts, claims=())).certificate
+            certificate = certify(Subject.of(self.method, self.accepts, claims=())).shortest()
         except NotProved as failure:
             return self.unrun() | {"verdict": "not proved", "reason": str(failure)}
         statements = statements_in(certificate)

@@ -15,6 +15,7 @@ from .recursion import Call, Recursion
 from .theorem import Between, Case, Equation, Fact, Hessian, Products, Split, Theorem
 
 Json = dict[str, Any]
+MOST_NAMED_FACTORS = 60  # The checker limits the symbols, and divisors cannot do without theirs.
 
 
 def certificate_of(theorems: list[Theorem], source: Json) -> Json:
@@ -36,21 +37,26 @@ def _matrix(rows: list[list[Fraction]]) -> list[list[str]]:
 
 
 class _Writer:
-    """The checker divides only by symbols, so each polynomial that divides is given one."""
+    """The checker divides only by symbols, and cannot factor. So each polynomial that divides is given a symbol, and
+    in a proof so is each factor of a product of sums.
+    """
 
     def __init__(self, ranges: Ranges) -> None:
         self._ranges = ranges
         self._symbols: list[Json] = []
-        self._divisors: dict[Scalar, str] = {}
+        self._names: dict[Scalar, str] = {}
+        self._factors_products = False  # Until the proof begins.
 
     def scalar(self, scalar: Scalar) -> str:
-        divisors: list[tuple[str, int]] = []
-        for factor, power in factors(scalar)[1]:
-            if power < 0:
-                factor = -factor if self._ranges.is_positive(-factor) else factor
-                divisors.append((self._name_of(factor), power))
-                scalar = scalar * factor**-power
-        terms = [self._monomial(number, (*powers, *divisors)) for powers, number in polynomials(scalar)[0].items()]
+        bases, named = factors(scalar)[1], []
+        sums = sum(power for base, power in bases if power > 0 and len(polynomials(base)[0]) > 1)
+        is_factored = self._factors_products and sums > 1 and len(self._symbols) < MOST_NAMED_FACTORS
+        for base, power in bases:
+            if power < 0 or is_factored:
+                base = -base if self._ranges.is_positive(-base) else base
+                named.append((self._name_of(base), power))
+                scalar = scalar * base**-power
+        terms = [self._monomial(number, (*powers, *named)) for powers, number in polynomials(scalar)[0].items()]
         return " + ".join(terms) or "0"
 
     @staticmethod
@@ -60,14 +66,14 @@ class _Writer:
             merged[name] = merged.get(name, 0) + power
         return " ".join([str(number), *(name if p == 1 else f"{name}^{p}" for name, p in merged.items() if p)])
 
-    def _name_of(self, divisor: Scalar) -> str:
-        (powers, number), *others = polynomials(divisor)[0].items()
+    def _name_of(self, base: Scalar) -> str:
+        (powers, number), *others = polynomials(base)[0].items()
         if not others and number == 1:
             return powers[0][0]
-        if divisor not in self._divisors:
-            self._divisors[divisor] = f"d{len(self._divisors) + 1}"
-            self._symbols.append({"name": self._divisors[divisor], "equals": self.scalar(divisor)})
-        return self._divisors[divisor]
+        if base not in self._names:
+            self._names[base] = f"d{len(self._names) + 1}"
+            self._symbols.append({"name": self._names[base], "equals": self.scalar(base)})
+        return self._names[base]
 
     def optional(self, scalar: Scalar | None) -> str | None:
         return None if scalar is None else self.scalar(scalar)
@@ -137,6 +143,7 @@ class _Writer:
         return {"split": proof.symbol, "at": self.scalar(proof.edge)} | parts
 
     def case(self, case: Case) -> Json:
+        self._factors_products = True
         gaps = [gap._asdict() | {"weight": self.scalar(gap.weight)} for gap in case.gaps]
         probes = [
             {"name": call.name, "term": call.terms[0], "weight": self.scalar(weight)}

@@ -4,7 +4,7 @@ import contextlib
 import itertools
 import math
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from ..methods.conditions import ConditionError
@@ -39,7 +39,7 @@ class Fit(NamedTuple):
 
 def _has_a_quick_proof(subject: Subject, values: dict[str, float]) -> bool:
     """Only the short forms of V are tried, and nothing is checked, so this serves only to suggest a formula."""
-    there = replace(subject, parameters=(*subject.parameters, values))
+    there = subject.with_parameters(values)
     with contextlib.suppress(Untraceable, NoCertificate, ConditionError):
         for tracer in tracers_for(there):
             for trace in tracer.traces():

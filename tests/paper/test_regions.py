@@ -54,7 +54,7 @@ def test_a_stored_certificate_serves_no_other_code_range_or_problem():
     assert fault_against(certificate, subject) is None
     for other in (
         replace(subject, method=Bolder()),
-        replace(subject, parameters=(*subject.parameters, wider)),
+        subject.with_parameters(wider),
         replace(FIRST, least_rho=Fraction(1, 2)).subject(),
         FIRST.subject(">="),
     ):

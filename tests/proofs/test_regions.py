@@ -120,3 +120,8 @@ def test_verify_draws_from_the_same_regions():
     outcome = pv.verify(LinearizedALM(), 10, claims=["convergence"], parameters=of_linearized_alm(2))
     values = outcome.counterexamples["convergence"]["instance"]["parameters"]
     assert 4 <= values["product"] * (2 + values["gamma"]) < 8
+
+
+def test_a_long_memory_may_hold_probes():
+    """Symmetric Gauss–Seidel ADMM needs both beyond the golden ratio."""
+    assert pv.prove(load("symmetric_gauss_seidel_admm")(), parameters={"gamma": 1.75}).proved

@@ -1,6 +1,7 @@
 """A proof that is written out is short, and has explicit squares."""
 
 import dataclasses
+import json
 import pickle
 import re
 
@@ -30,6 +31,23 @@ def test_a_reader_can_check_it_by_hand(make, terms, inequalities, tmp_path):
     proof.write(tmp_path)
     assert "semidefinite" not in (tmp_path / "proof.tex").read_text(encoding="utf-8")
     assert pv.check_proof(tmp_path / "proof.json")
+
+
+def test_a_region_has_explicit_squares_and_factored_weights_with_none_in_common(tmp_path):
+    proof = pv.prove(GALLERY["load"]("generalized_admm")(), parameters={"rho": (0, 2)})
+    assert "Vₖ = ‖A₂x̃₂ᵏ⁺¹‖² + 2 (1 − ρ) ⟨A₂x̃₂ᵏ⁺¹, λ̃ᵏ⁺¹⟩ + ‖λ̃ᵏ⁺¹‖²\n" in proof.statement
+    proof.write(tmp_path)
+    latex = (tmp_path / "proof.tex").read_text(encoding="utf-8")
+    assert r"(2 - \rho)^{2}" in latex
+    assert "semidefinite" not in latex
+    assert r"\frac{\frac" not in latex
+
+
+def test_each_piece_of_a_proof_is_shortened():
+    proof = pv.prove(GALLERY["load"]("forward_backward_half_forward")(), parameters={"factor": 0.75})
+    written = json.dumps(proof.certificate)
+    assert '"split"' in written
+    assert set(re.findall(r'"matrix": (\[\[.*?\]\])', written)) == {'[["1"]]'}
 
 
 @pytest.fixture(scope="module")

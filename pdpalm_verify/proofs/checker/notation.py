@@ -129,15 +129,23 @@ class Notation:
         return self.symbol(symbols[0]) if symbols else f"({self._sum(base)})"
 
     def _sum(self, scalar: Scalar) -> str:
-        return signed_sum(self.factor(Scalar([summand])) for summand in scalar)
+        """Such as 2 − γ, and not −γ + 2."""
+        summands = list(scalar)
+        first = next((summand for summand in summands if summand[1] > 0), summands[0])
+        in_order = [first, *(summand for summand in summands if summand is not first)]
+        return signed_sum(self.factor(Scalar([summand])) for summand in in_order)
 
     def _product(self, factored: Factored) -> str:
         above: list[str] = []
         below: list[str] = []
         for base, power in sorted(factored.powers, key=lambda pair: repr(list(pair[0])).swapcase()):
             (above if power > 0 else below).append(self._base(base) + (f"^{{{abs(power)}}}" if abs(power) > 1 else ""))
-        if abs(factored.number) != 1 or not above:
-            above.insert(0, number(abs(factored.number)))
+        size = abs(factored.number)
+        if below and size.denominator <= LARGEST_WHOLE_NUMBER and size.numerator <= LARGEST_WHOLE_NUMBER:
+            below = [str(size.denominator), *below] if size.denominator > 1 else below  # No fraction in a fraction.
+            size = Fraction(size.numerator)
+        if size != 1 or not above:
+            above.insert(0, number(size))
         top, bottom = r"\,".join(above), r"\,".join(below)
         return ("-" if factored.number < 0 else "") + (rf"\frac{{{top}}}{{{bottom}}}" if below else top)
 

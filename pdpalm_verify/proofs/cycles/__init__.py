@@ -6,9 +6,9 @@ cycle is reported only if the user's code, run on fractions from its own start, 
 """
 
 import contextlib
+import functools
 import warnings
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import replace
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -37,14 +37,15 @@ def cycle_at(subject: Subject, values: Mapping[str, Any] | None = None, is_thoro
     """A confirmed counterexample to convergence with these values for some parameters, of the shortest period found."""
     if is_compiled(subject.method):  # It cannot run on fractions.
         return None
-    subject = replace(subject, parameters=(*subject.parameters, values)) if values else subject
+    subject = subject.with_parameters(values) if values else subject
     # Code that is not linear, or that needs floats, may fail on our stand-ins in any way. It then has no built cycle.
     with contextlib.suppress(Exception), warnings.catch_warnings(), np.errstate(all="ignore"):
         warnings.simplefilter("ignore")
+        is_traceable = functools.cache(functools.partial(_is_traceable, subject))
         for frame in frames_of(subject):
             for gains in frame.spectra():
                 with contextlib.suppress(Rejected, TypeError):
-                    return _shortest(frame, gains, LONG_MULTIPLES if is_thorough else MULTIPLES)
+                    return _shortest(frame, gains, LONG_MULTIPLES if is_thorough else MULTIPLES, is_traceable)
     return None
 
 
@@ -57,11 +58,11 @@ def _dynamics(frame: Frame, instance: Instance) -> list[Dynamics]:
         exact.rounds_roots.reset(token)
 
 
-def _shortest(frame: Frame, gains: Sequence[float], multiples: Sequence[int]) -> Case:
+def _shortest(frame: Frame, gains: Sequence[float], multiples: Sequence[int], is_traceable: Callable[[], bool]) -> Case:
     probed = frame.instance(np.resize(gains, max(len(gains), frame.size_for(1))).tolist())
     spectrum = [dynamics.in_floats() for dynamics in _dynamics(frame, probed)[: len(gains)]]
     possible = [multiple for multiple in multiples if may_cycle(spectrum, multiple)]
-    require(possible and _is_traceable(frame.subject))
+    require(possible and is_traceable())
     periods = [period for period in range(2, max(possible) + 1) if any(each % period == 0 for each in possible)]
     found = filter(None, (symmetric_orbit(spectrum, period) for period in periods))
     for _, symmetric in zip(range(MOST_TRIES), found, strict=False):

@@ -1,12 +1,14 @@
-"""Writes the semidefinite terms of an inequality as explicit squares, by completing them."""
+"""Tidies a proof for a reader: explicit squares in place of semidefinite matrices, and no common factor."""
 
+import math
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import Any
 
 from ..algebra.ranges import Ranges
-from ..algebra.scalars import ONE, ZERO, Scalar, common_denominator
+from ..algebra.scalars import ONE, ZERO, Scalar, common_denominator, factors
 from ..algebra.vectors import Combination
-from ..theorem import Between, Case, Fact, Hessian, Squares
+from ..theorem import Between, Case, Equation, Fact, Hessian, Squares
 
 NAME = 12  # The characters of a term beside its weight.
 Rows = dict[Any, Combination[Any]]  # Of a symmetric matrix, by the terms that its vectors are made of.
@@ -14,7 +16,7 @@ Rows = dict[Any, Combination[Any]]  # Of a symmetric matrix, by the terms that i
 
 def length_of(scalars: Iterable[Scalar]) -> int:
     """About the characters that they take on a page."""
-    return sum(len(str(scalar)) for scalar in scalars)
+    return sum(len(str(number)) + sum(len(str(base)) for base, _ in bases) for number, bases in map(factors, scalars))
 
 
 def _vectors(fact: Squares | Hessian) -> list[Any]:
@@ -54,6 +56,22 @@ def _completed(facts: list[Squares | Hessian], symbols: Ranges) -> list[Squares 
     return squares
 
 
+def _by_its_own_matrix(fact: Squares | Hessian, symbols: Ranges) -> list[Squares | Hessian]:
+    """LDLᵀ of its matrix of numbers. That always succeeds, and no symbol then divides."""
+    vectors, rows, squares = _vectors(fact), [list(row) for row in fact.matrix], []
+    for j in range(len(rows)):
+        pivot, row = rows[j][j], rows[j]
+        vector = type(vectors[j]).total(entry / pivot * v for entry, v in zip(row, vectors, strict=True))
+        if vector:
+            squares.append(_square(fact, fact.weight * pivot, vector, symbols))
+        rows = [[entry - other[j] / pivot * along for entry, along in zip(other, row, strict=True)] for other in rows]
+    return squares
+
+
+def _shortest(*ways: list[Squares | Hessian] | None) -> list[Squares | Hessian]:
+    return min((way for way in ways if way is not None), key=_length)
+
+
 def _length(facts: list[Squares | Hessian]) -> int:
     return length_of(c for fact in facts for vector in _vectors(fact) for c in (fact.weight, *vector.values()))
 
@@ -79,6 +97,34 @@ def with_explicit_squares(facts: list[Fact], symbols: Ranges) -> list[Fact]:
             kinds.setdefault(_kind(fact), []).append(fact)
     found: list[Fact] = [fact for fact in facts if not isinstance(fact, Squares | Hessian)]
     for alike in kinds.values():
-        apart = [square for fact in alike for square in _completed([fact], symbols) or [fact]]
-        found += min(_completed(alike, symbols) or apart, apart, key=_length) if len(alike) > 1 else apart
+        each = (_shortest(_completed([fact], symbols), _by_its_own_matrix(fact, symbols)) for fact in alike)
+        apart = [square for squares in each for square in squares]
+        found += _shortest(_completed(alike, symbols), apart) if len(alike) > 1 else apart
     return found
+
+
+def _divided(case: Case, divisor: Scalar) -> Case:
+    def divided(fact: Fact) -> Fact:
+        if isinstance(fact, Equation):
+            return fact._replace(times=1 / divisor * fact.times)
+        return fact._replace(weight=fact.weight / divisor)
+
+    gaps = [gap._replace(weight=gap.weight / divisor) for gap in case.gaps]
+    proofs = {name: [*map(divided, facts)] for name, facts in case.proofs.items()}
+    return replace(case, form=1 / divisor * case.form, gaps=gaps, proofs=proofs)
+
+
+def without_a_common_factor(case: Case, symbols: Ranges) -> Case:
+    """Any positive multiple of a proof is one. This is the shortest in which some weight of V has the number 1."""
+    weights = [factors(weight) for weight in [*case.form.values(), *(gap.weight for gap in case.gaps)]]
+    shared = math.prod(
+        (base ** min(dict(bases).get(base, 0) for _, bases in weights) for base, power in weights[0][1] if power > 0),
+        start=ONE,
+    )
+    shared = shared if symbols.is_positive(shared) else -shared
+    if symbols.is_positive(shared):
+        facts = [fact for facts in _divided(case, shared).proofs.values() for fact in facts]
+        if all(isinstance(fact, Equation) or symbols.is_nonnegative(fact.weight) for fact in facts):
+            case = _divided(case, shared)
+    numbers = dict.fromkeys([ONE, *(abs(number) for number, _ in weights)])
+    return min((_divided(case, number) for number in numbers), key=length_of_a_proof)

@@ -9,7 +9,7 @@ from ..algebra.vectors import Combination, Vector
 from ..recursion import Window
 from ..theorem import Between, Case, Equation, Fact, Gap, Hessian, Products, Squares
 from .closing import close
-from .explicit import with_explicit_squares
+from .explicit import with_explicit_squares, without_a_common_factor
 from .facts import restored_constants
 from .lyapunov import DESCENT, FLOOR, Offer, Search
 from .program import Gram
@@ -94,6 +94,7 @@ def case_of(search: Search, solution: Solution, is_explicit: bool = False) -> Ca
     if is_explicit:
         symbols = search.coordinates.symbols
         case.proofs = {name: with_explicit_squares(facts, symbols) for name, facts in case.proofs.items()}
+        case = without_a_common_factor(case, symbols)
     case.is_at_the_end = search.is_lean
     window = Window(setup.real, case.steps)
     close(window, setup.converges, case, search.coordinates.symbols, has_rate=search.rate != 1)

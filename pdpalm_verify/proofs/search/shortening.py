@@ -7,7 +7,7 @@ first. What remains is rounded to the coarsest grid on which it still is a proof
 import contextlib
 import itertools
 import time
-from collections.abc import Hashable
+from collections.abc import Collection, Hashable
 from fractions import Fraction
 from typing import Any
 
@@ -15,6 +15,7 @@ from ..recursion import call_and_step
 from ..theorem import Case, Gap, NoCertificate
 from .explicit import length_of
 from .faces import on_its_face
+from .identities import Family
 from .lyapunov import NEEDS, Offer, Search
 from .program import Center, Program
 from .restoring import case_of
@@ -69,6 +70,14 @@ def _count(found: Found) -> int:
     return len(_groups(found[0])) + of_V + sum(len(gram.basis) for gram in found[0].grams)
 
 
+def _without_rows(program: Program, family: Family, rows: Collection[int]) -> Program:
+    grams = (
+        gram.on([i for i in range(len(gram.basis)) if i not in rows]) if gram.meaning is family else gram
+        for gram in program.grams
+    )
+    return Program(program.numbers, [gram for gram in grams if gram.basis])
+
+
 class Shortener:
     def __init__(self, search: Search) -> None:
         self._search, self._work, self._deadline = search, 0, time.process_time() + MOST_SECONDS
@@ -108,18 +117,16 @@ class Shortener:
         in_norms = [gram.group for gram in found[0].grams if getattr(gram.meaning.term.fact, "operator", "") != "I"]
         for group in dict.fromkeys([*in_norms, *(group for group in smallest_first if sizes[group] >= NOTHING)]):
             found = self._without(found, [group])
-        for group in dict.fromkeys(in_norms):
-            found = self._with_fewer_vectors(found, group)
-        return found
+        return self._with_fewer_vectors(found, in_norms)
 
-    def _with_fewer_vectors(self, found: Found, group: Hashable) -> Found:
-        for row in reversed(range(max((len(g.basis) for g in found[0].grams if g.group == group), default=0))):
-            program = found[0]
-            grams = (
-                g.on([i for i in range(len(g.basis)) if i != row]) if g.group == group else g for g in program.grams
-            )
-            if self._may_go_on():
-                found = self._as_a_proof(Program(program.numbers, [gram for gram in grams if gram.basis])) or found
+    def _with_fewer_vectors(self, found: Found, groups: Collection[Hashable]) -> Found:
+        """In the matrices of these groups, from the last vector to the first."""
+        for family in [gram.meaning for gram in reversed(found[0].grams) if gram.group in groups]:
+            size = max((len(gram.basis) for gram in found[0].grams if gram.meaning is family), default=0)
+            for rows in [range(size), *([row] for row in reversed(range(size)) if size > 1)]:
+                smaller = _without_rows(found[0], family, rows)
+                if len(smaller.columns) < len(found[0].columns) and self._may_go_on():
+                    found = self._as_a_proof(smaller) or found
         return found
 
     def case(self) -> Case | None:
@@ -131,6 +138,8 @@ class Shortener:
             self._work = 0
             for number in reversed(program.numbers):
                 program, center = self._without((program, center), [number])
+            self._work = 0
+            program, center = self._with_fewer_vectors((program, center), {gram.group for gram in program.grams})
         else:  # The matrices have room for what is needed.
             center = (program := program.without(NEEDS)).center(counts_multipliers=True)
         solutions = list(itertools.islice(rounded(program, center, DENOMINATORS), ROUNDINGS))

@@ -84,8 +84,9 @@ def _shortened(setup: Setup, shape: Shape, rate: Fraction, coordinates: AtTheirW
 
     shorter = [other._replace(degrees=shape.degrees) for other in _short_shapes(setup.model) if other[:2] < shape[:2]]
     cases = [*first_of([*shorter, shape])]
-    if shape.degrees and shape.history == 1:  # A higher degree may make up for the history.
-        cases += first_of([Shape(0, True, tuple(degree + 1 for degree in shape.degrees))])
+    if shape.degrees and shape.history <= 1:  # A higher degree may make up for the history or the transposes.
+        higher = tuple(degree + 1 for degree in shape.degrees)
+        cases += first_of([other._replace(degrees=higher) for other in shorter if other.history == 0])
     return min(cases, key=length_of_a_proof, default=None)
 
 
@@ -107,10 +108,11 @@ def _with_long_memory(setup: Setup) -> Iterator[Case | None]:
 
 def _attempts(model: Model, is_thorough: bool) -> Iterator[tuple[Setup, Case | Split | None]]:
     symbols, shapes = model.recursion.symbols, _short_shapes(model)
-    plain = model.worst and Setup(model, model.worst)
+    plain = richest = model.worst and Setup(model, model.worst)
     if plain:
         yield from ((plain, _case(Search(plain, shape))) for shape in shapes)
         if quadratic_terms(model.recursion.problem) and (probing := Setup(model, plain.coordinates, True)).probes:
+            richest = probing
             yield probing, _case(Search(probing, shapes[-1]))
     if not is_thorough:
         return
@@ -121,9 +123,9 @@ def _attempts(model: Model, is_thorough: bool) -> Iterator[tuple[Setup, Case | S
                 yield whole, _case(search)
     if plain and (ratios := ratios_of(plain.units, symbols)):
         yield from ((plain, cover(symbols, ratios, functools.partial(_on_a_piece, plain, shape))) for shape in shapes)
-    elif plain:
-        yield plain, _case(Search(plain, shapes[-1], is_lean=True))
-        yield from ((plain, case) for case in _with_long_memory(plain))
+    elif richest:
+        yield richest, _case(Search(richest, shapes[-1], is_lean=True))
+        yield from ((richest, case) for case in _with_long_memory(richest))
 
 
 def convergence_theorem(recursion: Recursion, is_thorough: bool = True) -> Theorem:
@@ -166,7 +168,11 @@ def _rate_with(odds: float) -> Fraction:
     return lesser if odds < 1 else 1 - lesser
 
 
+def _with_short_cases(proof: Case | Split) -> Case | Split:
+    if isinstance(proof, Split):
+        return proof._replace(below=_with_short_cases(proof.below), above=_with_short_cases(proof.above))
+    return (proof.shortened and proof.shortened()) or proof  # A proof by a metric is as short as it gets.
+
+
 def shortened(theorem: Theorem) -> Theorem:
-    """A proof by a metric is as short as it gets. One in many pieces is for the checker, and not for a reader."""
-    case = theorem.proof.shortened() if isinstance(theorem.proof, Case) and theorem.proof.shortened else None
-    return theorem if case is None else replace(theorem, proof=case)
+    return replace(theorem, proof=_with_short_cases(theorem.proof))

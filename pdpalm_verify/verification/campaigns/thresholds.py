@@ -121,8 +121,7 @@ class Scan:
         return spaced(first, last, count, is_wide(self.low, self.high))
 
     def _at(self, claim: Claim, value: float) -> Subject:
-        parameters = (*self.subject.parameters, {self.parameter: value})
-        return dataclasses.replace(self.subject, claims=(claim,), parameters=parameters)
+        return dataclasses.replace(self.subject.with_parameters({self.parameter: value}), claims=(claim,))
 
     def _survey(self, claim: Claim, value: float) -> Survey:
         if (claim.id, value) not in self._surveys:

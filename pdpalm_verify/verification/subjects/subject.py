@@ -101,6 +101,10 @@ class Subject:
     def convergence(self) -> Claim:
         return CONVERGENCE_TO_A_ZERO if self.terms else CONVERGENCE
 
+    def with_parameters(self, declared: Declared) -> "Subject":
+        """These override the present ones."""
+        return replace(self, parameters=(*self.parameters, declared))
+
     def claims_mention(self, name: str) -> bool:
         """A claim reaches the method through its run, so any mention of the name counts."""
         own = [claim.inequalities[0].sides for claim in self.claims if claim not in standard_claims(self.method)]
