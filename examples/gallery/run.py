@@ -38,6 +38,7 @@ HEADER = "| " + " | ".join(COLUMNS) + " |\n" + "|---" * len(COLUMNS) + "|"
 UNIT = 1000  # The last two columns are found in thousandths,
 FEW, MANY = 3, 20  # with so many instances drawn at a value inside the bisection, and at one of its ends,
 MOST_FAILURES = 6  # and with at most so many searches for a proof that fail, since those are slow.
+GAPS = (1, 5, 15)  # From the last proved value, at which a refutation is sought once more.
 
 
 @functools.cache
@@ -97,6 +98,12 @@ def proved_up_to(kind, parameter, valid, unproved):
     return proved
 
 
+def just_beyond(proved, refuted):
+    """The bisection draws few instances, and may have passed over these."""
+    toward = 1 if refuted > proved else -1
+    return [proved + toward * gap for gap in GAPS if gap < abs(refuted - proved)]
+
+
 def limits(name):
     """The last two cells of its row."""
     kind, began = load(name), time.process_time()
@@ -106,8 +113,8 @@ def limits(name):
     refuted = refuted_from(is_refuted, valid, invalid) if is_refuted(invalid, MANY) else None
     if (proof := pv.prove(kind())).proved:
         last = proved_up_to(kind, parameter, valid, refuted or invalid)
-        beyond = last + (1 if invalid > valid else -1)
-        proved, refuted = f"{last / UNIT:g}", beyond if is_refuted(beyond, MANY) else refuted
+        nearer = (value for value in just_beyond(last, refuted or invalid) if is_refuted(value, MANY))
+        proved, refuted = f"{last / UNIT:g}", next(nearer, refuted)
     else:
         proved = "not traced" if "cannot be traced" in proof.reason else "no certificate"
     cells = proved, f"{refuted / UNIT:g}" if refuted else "not found"
