@@ -141,9 +141,8 @@ class Notation:
         for base, power in sorted(factored.powers, key=lambda pair: repr(list(pair[0])).swapcase()):
             (above if power > 0 else below).append(self._base(base) + (f"^{{{abs(power)}}}" if abs(power) > 1 else ""))
         size = abs(factored.number)
-        if below and size.denominator <= LARGEST_WHOLE_NUMBER and size.numerator <= LARGEST_WHOLE_NUMBER:
-            below = [str(size.denominator), *below] if size.denominator > 1 else below  # No fraction in a fraction.
-            size = Fraction(size.numerator)
+        if below and number(size).startswith(r"\frac"):  # No fraction in a fraction.
+            below, size = [str(size.denominator), *below], Fraction(size.numerator)
         if size != 1 or not above:
             above.insert(0, number(size))
         top, bottom = r"\,".join(above), r"\,".join(below)
