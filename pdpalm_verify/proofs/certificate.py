@@ -8,11 +8,11 @@ from typing import Any
 
 from . import checker
 from .algebra.ranges import Ranges
-from .algebra.scalars import ZERO, Powers, Scalar, factors, polynomials, symbol
+from .algebra.scalars import ONE, ZERO, Powers, Scalar, factors, polynomials, symbol
 from .algebra.vectors import Term, Vector
 from .problems import ProblemClass
-from .recursion import Call, Recursion
-from .theorem import Between, Case, Equation, Fact, Hessian, Products, Split, Theorem
+from .recursion import Branch, Call, Recursion, mean_of
+from .theorem import AfterEach, Between, Bound, Case, Equation, Fact, Hessian, Products, Split, Theorem
 
 Json = dict[str, Any]
 MOST_NAMED_FACTORS = 60  # The checker limits the symbols, and divisors cannot do without theirs.
@@ -21,6 +21,11 @@ MOST_NAMED_FACTORS = 60  # The checker limits the symbols, and divisors cannot d
 def certificate_of(theorems: list[Theorem], source: Json) -> Json:
     content = {"format": checker.FORMAT, "version": checker.VERSION, "source": source}
     content["theorems"] = [_Writer(theorem.recursion.symbols).theorem(theorem) for theorem in theorems]
+    return content | {"seal": checker.seal(content)}
+
+
+def with_a_source(certificate: Json, source: Json) -> Json:
+    content = {key: value for key, value in certificate.items() if key != "seal"} | {"source": source}
     return content | {"seal": checker.seal(content)}
 
 
@@ -101,7 +106,7 @@ class _Writer:
             "converges": list(theorem.converges),
             "metric": None if theorem.metric is None else self.vector(theorem.metric),
             "rate": self.optional(theorem.rate),
-            "bound": None,
+            "bound": theorem.bound and self.bound(theorem.bound),
             "proof": self.proof(theorem.proof),
         }
 
@@ -128,17 +133,39 @@ class _Writer:
             | {"given": self.vector(call.given), "matrix": self.vector(call.matrix)}
             for call in recursion.calls
         ]
-        following = {name: self.vector(vector) for name, vector in recursion.next.items()}
+        branches = [
+            {"weight": self.scalar(probability), "calls": [] if j else calls, "next": self.state(following)}
+            for j, (probability, following) in enumerate(recursion.branches or [Branch(ONE, recursion.next)])
+        ]
+        counter = recursion.counter
         return {
             "memory": {name: list(spaces) for name, spaces in recursion.memory.items()},
-            "counter": None,
-            "start": None,
-            "branches": [{"weight": "1", "calls": calls, "next": following}],
+            "counter": counter and {"name": counter.name, "next": self.scalar(counter.next), "gain": str(counter.gain)},
+            "start": recursion.start and self.state(recursion.start),
+            "branches": branches,
         }
 
-    def proof(self, proof: Case | Split) -> Json:
+    def state(self, vectors: dict[str, Vector]) -> Json:
+        return {name: self.vector(vector) for name, vector in vectors.items()}
+
+    def bound(self, bound: Bound) -> Json:
+        measure = bound.measure
+        residual = {"vector": self.vector(measure.residual), "metric": self.vector(measure.metric)}
+        return {
+            "measure": measure.kind,
+            "residual": residual if measure.residual else None,
+            "visits": [{"term": visit.term, "side": ("point", "slope")[visit.side]} for visit in measure.visits],
+            "from": bound.first_step,
+            "shifts": [*map(str, bound.shifts)],
+            "constant": self.scalar(bound.constant),
+            "radius": self.products(measure.radius),
+        }
+
+    def proof(self, proof: Case | Split | AfterEach) -> Json:
         if isinstance(proof, Case):
             return self.case(proof)
+        if isinstance(proof, AfterEach):
+            return {"after": [*map(self.case, proof.cases)]}
         parts = {"below": self.proof(proof.below), "above": self.proof(proof.above)}
         return {"split": proof.symbol, "at": self.scalar(proof.edge)} | parts
 
@@ -153,7 +180,7 @@ class _Writer:
         return {
             "steps": case.steps,
             **({"state": "last"} if case.is_at_the_end else {}),
-            "rest": {name: self.vector(vector) for name, vector in case.rest.items()},
+            "rest": self.state(case.rest),
             "uses": {term: self.scalars(used) for term, used in case.uses.items() if used},
             "probes": probes,
             "lyapunov": [{"form": self.products(case.form), "gaps": gaps}],
@@ -204,10 +231,19 @@ def with_the_steps_of(written: Json, theorem: Theorem) -> Theorem:
     for entry in written["symbols"]:
         if "equals" in entry:
             divisors[entry["name"]] = scalar(entry["equals"])
-    (branch,) = written["recursion"]["branches"]
+
+    def state(entries: Json) -> dict[str, Vector]:
+        return {name: vector(each) for name, each in entries.items()}
+
+    steps, recursion = written["recursion"], theorem.recursion
     calls = [
         Call(c["oracle"], c["name"], tuple(c["spaces"]), tuple(c["terms"]), vector(c["given"]), vector(c["matrix"]))
+        for branch in steps["branches"]
         for c in branch["calls"]
     ]
-    following = {name: vector(entries) for name, entries in branch["next"].items()}
-    return replace(theorem, recursion=replace(theorem.recursion, calls=calls, next=following))
+    branches = tuple(Branch(scalar(branch["weight"]), state(branch["next"])) for branch in steps["branches"])
+    recursion = replace(recursion, calls=calls, next=mean_of(branches), branches=branches if branches[1:] else ())
+    if recursion.counter:
+        counter = recursion.counter._replace(next=scalar(steps["counter"]["next"]))
+        recursion = replace(recursion, counter=counter, start=state(steps["start"]))
+    return replace(theorem, recursion=recursion)

@@ -9,8 +9,9 @@ import numpy as np
 
 from pdpalm_kernels.runtime.compiling import Vector as Array
 
-from .algebra.scalars import Scalar, evaluated
+from .algebra.scalars import Powers, Scalar, evaluated, polynomials, symbol
 from .algebra.vectors import ROOT_SPACES, ROWS, Term, Vector, identity
+from .recursion import Recursion
 from .tracing.arrays import TracedMatrix
 from .tracing.numbers import Number
 
@@ -85,3 +86,35 @@ class Numbers:
         if isinstance(value, TracedMatrix):
             return self.matrix(value.whole(), value.rows, value.columns)
         return [self.parameter(item) for item in value] if isinstance(value, list) else value
+
+
+class NumbersAlongARun(Numbers):
+    """Those of a schedule, at the step that the run has reached."""
+
+    def __init__(self, fixed: Numbers, recursion: Recursion) -> None:
+        vars(self).update(vars(fixed), symbols=dict(fixed.symbols), _known={})
+        self._counter, self._ranges = recursion.counter, recursion.symbols
+        self._changing = [name for name in self._ranges.of if self._ranges.changes(symbol(name))]
+        self._sides: dict[int, tuple[Scalar, list[list[tuple[float, Powers]]] | None]] = {}
+
+    def scalar(self, scalar: Scalar) -> float:
+        if id(scalar) not in self._sides:
+            self._sides[id(scalar)] = scalar, self._in_the_counter(scalar) if self._ranges.changes(scalar) else None
+        if (sides := self._sides[id(scalar)][1]) is None:
+            return super().scalar(scalar)
+        above, below = (
+            sum(c * math.prod(self.symbols[name] ** power for name, power in powers) for c, powers in side)
+            for side in sides
+        )
+        return float(above / below)
+
+    def _in_the_counter(self, scalar: Scalar) -> list[list[tuple[float, Powers]]]:
+        """Its numerator and its denominator, with numbers for the other symbols."""
+        fixed = {name: Fraction(value) for name, value in self.symbols.items() if name not in self._changing}
+        return [[(float(c), powers) for powers, c in side.items()] for side in polynomials(evaluated(scalar, fixed))]
+
+    def advance(self) -> None:
+        if self._counter:
+            self.symbols[self._counter.name] = self.scalar(self._counter.next)
+            for name in self._changing[1:]:
+                self.symbols[name] = math.sqrt(self.scalar(self._ranges.radicands[name]))

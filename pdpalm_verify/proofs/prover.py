@@ -14,10 +14,11 @@ from ..verification.subjects.effect import no_effect, require_effect
 from ..verification.subjects.subject import Subject, draws_for_itself
 from ..verification.trials.float_run import guarded
 from . import checker, named
-from .certificate import Json, certificate_of, with_the_steps_of
+from .certificate import Json, certificate_of, with_a_source, with_the_steps_of
 from .problems import ProblemClass
 from .rehearsal import rehearse
 from .rehearsal.comparison import Disagreement
+from .schedules.rates import bound_theorems
 from .search.theorems import convergence_theorem, rate_theorem, shortened
 from .theorem import NoCertificate, Theorem
 from .tracing.hypotheses import Constants
@@ -100,16 +101,21 @@ def _may_have_a_rate(problem: ProblemClass) -> bool:
 
 def _rates(traces: list[Trace]) -> Found:
     """For all of them, or for none."""
-    if all(_may_have_a_rate(trace.recursion.problem) for trace in traces):
+    if all(_may_have_a_rate(trace.recursion.problem) and not trace.recursion.counter for trace in traces):
         with contextlib.suppress(NoCertificate):
             return [(rate_theorem(trace.recursion), trace) for trace in traces]
     return []
 
 
+def _of_any_kind(trace: Trace, is_thorough: bool) -> list[Theorem]:
+    recursion = trace.recursion
+    return bound_theorems(recursion) if recursion.counter else [convergence_theorem(recursion, is_thorough)]
+
+
 def _theorems(subject: Subject, tracers: list[Tracer], traces: list[Trace], constants: Constants) -> Found:
     require_effect_on_traces(subject, replace(tracers[0], constants=constants), traces)
     is_thorough = tracers[0].reading is not Reading.ALL_POSITIVE
-    found = _rates(traces) or [(convergence_theorem(trace.recursion, is_thorough), trace) for trace in traces]
+    found = _rates(traces) or [(theorem, trace) for trace in traces for theorem in _of_any_kind(trace, is_thorough)]
     if subject.accepts.strongly_convex and not (constants or subject.accepts.classes):
         with contextlib.suppress(Untraceable):
             found += _rates(_traces(tracers, EXAMPLE))
@@ -149,8 +155,11 @@ def _certified(subject: Subject, constants: Constants) -> Certified:
     numbers = {name: " and ".join(map(str, values)) for name, values in read.items() if values}
     source = {"method": subject.name, "parameters": numbers, "labels": [trace.labels for trace in traces]}
     certificate = _checked(list(theorems), source)
-    for written, theorem, trace in zip(certificate["theorems"], theorems, traces, strict=True):
-        rehearse(with_the_steps_of(written, theorem), trace, builder_of(subject), subject)
+    runs = []
+    for j, (written, theorem, trace) in enumerate(zip(certificate["theorems"], theorems, traces, strict=True)):
+        curves = rehearse(with_the_steps_of(written, theorem), trace, builder_of(subject), subject)
+        runs += [{"theorem": j} | curve.as_json() for curve in curves]
+    certificate = with_a_source(certificate, source | {"runs": runs}) if runs else certificate
     return Certified(certificate, functools.partial(_shortest, list(theorems), certificate))
 
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from .algebra.scalars import ONE, Scalar
 from .algebra.vectors import Combination, Term, Vector
-from .recursion import Call, Recursion
+from .recursion import Call, Recursion, Visit
 
 CONVEXITY, SYMMETRY = "convexity", "symmetry"
 Used = dict[str, Scalar]  # The constants in one term's inequalities.
@@ -82,7 +82,7 @@ class Probe(NamedTuple):
 class Case:
     steps: int
     rest: dict[str, Vector]
-    form: Products  # V is this plus the gaps.
+    form: Products = field(default_factory=Products)  # V is this plus the gaps.
     gaps: list[Gap] = field(default_factory=list)
     uses: dict[str, Used] = field(default_factory=dict)
     probes: list[Probe] = field(default_factory=list)
@@ -107,12 +107,48 @@ class Split(NamedTuple):
 
 
 @dataclass
+class AfterEach:
+    """Of a random method: one proof for each branch that the window's first step may take."""
+
+    cases: list[Case]
+    shortened: "Callable[[], AfterEach | None] | None" = None
+
+
+RESIDUAL, GAP, DUAL_GAP, INFEASIBILITY, DISTANCE = "residual", "gap", "dual gap", "infeasibility", "distance"
+
+
+@dataclass
+class Measure:
+    """What a schedule's rate is about, and the form in the first state that it is compared with."""
+
+    kind: str
+    visits: list[Visit]
+    radius: Products
+    residual: Vector = field(default_factory=Vector)  # r, in the names of the first step, and with b.
+    metric: Vector = field(default_factory=Vector)  # H. The measure is then ⟨r, Hr⟩.
+    optimality: dict[str, str] = field(default_factory=dict)  # These three show that r bounds the KKT error.
+    point: Vector = field(default_factory=Vector)
+    errors: list[Vector] = field(default_factory=list)
+    definite: list[Fact] = field(default_factory=list)  # They add up to ⟨v, Hv⟩.
+
+
+class Bound(NamedTuple):
+    """From `first_step` on, the measure times the product of all counter + shift is at most constant·radius."""
+
+    measure: Measure
+    first_step: int
+    shifts: tuple[Fraction, ...]
+    constant: Scalar
+
+
+@dataclass
 class Theorem:
     recursion: Recursion
     converges: tuple[str, ...]  # For each block.
-    proof: Case | Split
+    proof: Case | Split | AfterEach
     metric: Vector | None = None
     rate: Fraction | None = None
+    bound: Bound | None = None
 
 
 class NoCertificate(Exception):

@@ -10,6 +10,7 @@ from typing import NamedTuple
 from .scalars import ZERO, Powers, Scalar, evaluated, polynomial, polynomials, powers_of, symbol, symbols_in
 
 NORM, FROBENIUS_NORM, PARAMETER, ROOT = "N", "F", "p", "r"  # The stems of symbols' names. The rest are of constants.
+COUNT, OWN_NUMBER = "k", "t"  # A schedule's counter: the number of steps, or one that follows its own recursion.
 CORNERS = (1e-12, 1.0, 1e12)  # The values of each q at which a bound is guessed.
 SIMPLE_DENOMINATOR = 10**4
 SLACKS = (0, 1e-6, 1e-3, 1e-1)  # Relative. They are added to a guessed bound until it is evident.
@@ -82,6 +83,10 @@ class Ranges:
             if name in found:
                 found |= symbols_in(low) | symbols_in(high or low) | symbols_in(self.radicands.get(name, low))
         return found
+
+    def changes(self, scalar: Scalar) -> bool:
+        """Whether it depends on a counter."""
+        return not self.behind(symbols_in(scalar)).isdisjoint((COUNT, OWN_NUMBER))
 
     def is_positive(self, scalar: Scalar) -> bool:
         return self._is_evident(scalar, list(self.of), strictly=True)

@@ -7,11 +7,11 @@ In reading order:
     limits, shapes, grammar, seals         what a file may hold
     algebra, matrices, symbols             exact arithmetic, and the signs that are evident
     classes                                the inequalities of each class of terms
-    problem, reading, recursion, solves    a theorem's hypotheses and its method
-    run, facts, theorem                    the unrolled method, the summands of a proof, and all of that together
-    rest, conditions                       what is checked
+    problem, reading, counter, recursion, solves    a theorem's hypotheses and its method
+    run, facts, bound, theorem             the unrolled method, a proof's summands, a rate, and all of that together
+    rest, conditions, rates                what is checked
     certificate, command                   from a file to its verdict
-    text, labels, notation, hypotheses, statement    the theorem in words
+    text, labels, notation, hypotheses, findings, statement    the theorem in words
     version1                               translates older files, and needs no trust
 """
 

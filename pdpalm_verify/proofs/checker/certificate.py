@@ -8,6 +8,7 @@ from typing import Any
 from .conditions import Conditions
 from .grammar import CERTIFICATE, FORMAT, VERSION
 from .limits import MOST_BYTES, Invalid, require, shown, work_limited
+from .rates import check_bound
 from .seals import require_seal
 from .shapes import Json, require_shape
 from .theorem import Theorem
@@ -28,8 +29,11 @@ def check(certificate: Any) -> None:
     for j, entry in enumerate(certificate["theorems"]):
         with work_limited(entry, f"theorems[{j}]"):
             theorem = Theorem(entry, f"theorems[{j}]")
-            for case in theorem.cases:
-                Conditions(theorem, case).check()
+            if theorem.bound:
+                check_bound(theorem, theorem.bound)
+            else:
+                for case in theorem.cases:
+                    Conditions(theorem, case).check()
     labels = certificate["source"]["labels"]
     require(len(labels) == len(certificate["theorems"]), "source.labels must have one entry for each theorem")
     require_seal(certificate)

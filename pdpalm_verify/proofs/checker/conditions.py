@@ -15,12 +15,11 @@ from .theorem import Case, Theorem
 
 
 class Conditions:
-    def __init__(self, theorem: Theorem, case: Case) -> None:
-        self.theorem, self.problem, self.case, self.symbols = theorem, theorem.problem, case, case.symbols
+    def __init__(self, theorem: Theorem, case: Case, run: Run | None = None) -> None:
+        self.theorem, self.problem, self.case = theorem, theorem.problem, case
         allowance().place = case.place
-        self.run = Run(theorem.problem, theorem.recursion, case.symbols, theorem.views)
-        for _ in range(case.steps):
-            self.run.step(case.probes)
+        self.run = run or self._unrolled()
+        self.symbols = self.run.clock.symbols
         self.w = Vector.named(ANY_POINT, self.problem.omega_spaces)  # Any point of the functions' domains.
         self.v = Vector.named("v", self.problem.omega_spaces)  # Any vector.
         self.names = self.run.window(0) | self.w.called(ANY_POINT) | self.v.called("v")
@@ -31,9 +30,17 @@ class Conditions:
         self.proved: list[str] = []
         self.combined: list[str] = []
 
+    def _unrolled(self) -> Run:
+        """A random method takes this case's branch, and then makes the calls of one more step."""
+        theorem, case = self.theorem, self.case
+        run = Run(theorem.problem, theorem.recursion, case.symbols, theorem.views)
+        for branch in [theorem.cases.index(case), None] if theorem.recursion.is_random else [0] * case.steps:
+            run.step(case.probes, branch)
+        return run
+
     def check(self) -> None:
         case, theorem = self.case, self.theorem
-        V, next_V, errors = self.V(0), self.V(1), errors_of(self.omega, theorem.views)
+        V, next_V, errors = self.V(0), self.expected_V(), errors_of(self.omega, theorem.views)
         self.prove("floor", V)
         self.prove("descent", Scalar.of(theorem.rate or 1) * V - next_V)
         if case.is_at_the_end:  # The next V is nonnegative too, so V is at least the descent.
@@ -56,10 +63,19 @@ class Conditions:
         require_fields(case.proofs, self.proved, "proofs")
         require_fields(case.combinations, self.combined, "combinations")
 
-    def V(self, k: int) -> Form:
+    def V(self, k: int, case: Case | None = None) -> Form:
         allowance().part = "V"
-        gaps = (gap.form(self.run, {}) for gap in self.case.gaps_at(k))
-        return form_of(self.case.products, self.run.window(k)) + Form.total(gaps)
+        case, later = case or self.case, self.run.clock.scalar
+        gaps = (gap._replace(weight=later(gap.weight, k)).form(self.run, {}) for gap in case.gaps_at(k))
+        products = [product._replace(weight=later(product.weight, k)) for product in case.products]
+        return form_of(products, self.run.window(k)) + Form.total(gaps)
+
+    def expected_V(self) -> Form:
+        """One step later."""
+        if not self.theorem.recursion.is_random:
+            return self.V(1)
+        branches = zip(self.theorem.recursion.branches, self.theorem.cases, strict=True)
+        return Form.total(branch.probability * self.V(1, case) for branch, case in branches)
 
     def prove(self, name: str, claim: Form) -> None:
         """Check that claim ≥ 0."""
@@ -97,15 +113,21 @@ class Conditions:
         if name in self.case.combinations:
             self.combined.append(name)
 
-    def check_kkt_error(self, chosen: dict[str, Point]) -> None:
-        """The descent bounds the KKT error at one chosen point of each term, and those points' distance from ω."""
-        problem, omega, residuals = self.problem, self.omega, self.bounded_by("descent")
+    def kkt_error(self, chosen: dict[str, Point]) -> tuple[Vector, Vector, list[Term]]:
+        """The point z, the KKT error there, and the terms whose points are no part of z."""
+        problem = self.problem
         firsts = _first_in_each_space([term for term in problem.terms.values() if term.is_direct])
         free = set(problem.omega_spaces) - {term.space for term in firsts}  # No term confines z there.
         require(self.case.point.spaces() <= free, "the point has a part, which nothing checks")
         z = self.case.point.substituted(self.names) + Vector.total(chosen[term.name].at for term in firsts)
         kkt = problem.F(z) + Vector.total(term.L.T(chosen[name].slope) for name, term in problem.terms.items())
-        apart = [chosen[name].at - term.L(omega) for name, term in problem.terms.items() if term not in firsts]
+        return z, kkt, [term for term in problem.terms.values() if term not in firsts]
+
+    def check_kkt_error(self, chosen: dict[str, Point]) -> None:
+        """The descent bounds the KKT error at one chosen point of each term, and those points' distance from ω."""
+        omega, residuals = self.omega, self.bounded_by("descent")
+        z, kkt, others = self.kkt_error(chosen)
+        apart = [chosen[term.name].at - term.L(omega) for term in others]
         self.combine("residuals", [kkt.part(0), *errors_of(z - omega, self.theorem.views), *apart], residuals)
         stationarity = [kkt.part(block) for block in self.theorem.converges]
         self.combine("stationarity", stationarity, residuals, [view.T for view in self.theorem.views])

@@ -10,16 +10,16 @@ FORMAT, VERSION = "pdpalm-proof", 2
 FRACTION = r"-?\d+(/0*[1-9]\d*)?"
 NUMBER = r"[1-9]\d{0,3}"
 RANGED = rf"(N|F|L|mu|c)[1-9]{{0,9}}|p{NUMBER}"  # Norms, constants of terms, and parameters.
-COUNTER = "k"
+COUNTER = "k|t"
 MONOMIAL = rf"{FRACTION}( ({RANGED}|[dr]{NUMBER}|{COUNTER})(\^-?\d+)?)*"
 SCALAR = rf"{MONOMIAL}( \+ {MONOMIAL})*"
 
 # Vectors, such as {"A1' A1 omega:1": "2 p1"}, operators, and forms such as {"A1 omega:1, omega:0": "-2"}.
 STEM = r"(theta|f|T[1-9])"
 TERM = rf"{STEM}:\d"
-MEMORY, CALL, PROBE, STEP = f"s{NUMBER}", f"u{NUMBER}", f"q{NUMBER}", r"\[\d\d?\]"
+MEMORY, CALL, PROBE, VISIT, STEP = f"s{NUMBER}", f"u{NUMBER}", f"q{NUMBER}", f"z{NUMBER}", r"\[\d\d?\]"
 OUTPUT = CALL + STEP
-POINT = f"star|w|{OUTPUT}|{PROBE}{STEP}"
+POINT = f"star|w|{OUTPUT}|{PROBE}{STEP}|{VISIT}{STEP}"
 SMALL = rf"slope {STEM}|zero {OUTPUT}|error \d|probe {NUMBER}|(square|floor) \d+\.\d+"
 NAME = rf"(omega|{MEMORY})({STEP})?|{CALL}|b|{POINT}|v|{SMALL}"
 WORD = r"([AR][1-9]'? )*"
@@ -36,7 +36,7 @@ def _symbol(entry: Json) -> Json:
         return {"name": f"d{NUMBER}", "equals": SCALAR}
     if "root of" in entry:
         return {"name": f"r{NUMBER}", "root of": SCALAR}
-    return {"name": RANGED, "low": SCALAR, "includes low": bool, "high": OrNull(SCALAR)}
+    return {"name": f"{RANGED}|{COUNTER}", "low": SCALAR, "includes low": bool, "high": OrNull(SCALAR)}
 
 
 def _fact(fact: Json) -> Json:
@@ -55,6 +55,8 @@ def _fact(fact: Json) -> Json:
 def _tree(node: Json) -> Json:
     if "split" in node:
         return {"split": RANGED, "at": SCALAR, "below": Either(_tree), "above": Either(_tree)}
+    if "after" in node:
+        return {"after": [CASE]}
     return CASE | {"state": "last"} if "state" in node else CASE
 
 
@@ -73,11 +75,11 @@ CALLS = [{"oracle": ORACLE, "name": CALL, "spaces": [SPACE], "terms": [TERM], "g
 STATE = Table(f"omega|{MEMORY}", VECTOR)
 RECURSION = {
     "memory": Table(MEMORY, [SPACE]),
-    "counter": OrNull(COUNTER),
-    "start": OrNull({"calls": CALLS, "state": STATE}),
+    "counter": OrNull({"name": COUNTER, "next": SCALAR, "gain": FRACTION}),
+    "start": OrNull(STATE),
     "branches": [{"weight": SCALAR, "calls": CALLS, "next": STATE}],
 }
-GAP = {"weight": SCALAR, "term": TERM, "call": f"{CALL}|{PROBE}", "step": range(MOST_STEPS)}
+GAP = {"weight": SCALAR, "term": TERM, "call": f"{CALL}|{PROBE}|{VISIT}", "step": range(MOST_STEPS)}
 CASE = {
     "steps": range(1, MOST_STEPS + 1),
     "rest": Table(f"omega|{MEMORY}|{CALL}", VECTOR),
@@ -86,9 +88,18 @@ CASE = {
     "lyapunov": [{"form": FORM, "gaps": [GAP]}],
     "proofs": Table("[a-z-]{1,20}", [Either(_fact)]),
     "combinations": Table("[a-z]{1,20}", [VECTOR]),
-    "optimality": Table(TERM, OUTPUT),
+    "optimality": Table(TERM, f"{OUTPUT}|{VISIT}{STEP}"),
     "point": VECTOR,
     "ceiling": FORM,
+}
+BOUND = {
+    "measure": "residual|gap|dual gap|infeasibility|distance",
+    "residual": OrNull({"vector": VECTOR, "metric": OPERATOR}),
+    "visits": [{"term": TERM, "side": "point|slope"}],
+    "from": range(MOST_STEPS),
+    "shifts": [FRACTION],
+    "constant": SCALAR,
+    "radius": FORM,
 }
 THEOREM = {
     "symbols": [SYMBOL],
@@ -97,9 +108,16 @@ THEOREM = {
     "converges": ["x|Ax|nothing"],
     "metric": OrNull(OPERATOR),
     "rate": OrNull(FRACTION),
-    "bound": OrNull({"measure": "residual|gap", "growth": SCALAR, "constant": SCALAR}),
+    "bound": OrNull(BOUND),
     "proof": Either(_tree),
 }
 # The source is its author's description. Nothing is proved of it, and whoever prints it must set it apart.
 SOURCE = {"method": TEXT, "parameters": Table(TEXT, TEXT), "labels": [Table(f"[psTA]{NUMBER}", TEXT)]}
-CERTIFICATE = {"format": TEXT, "version": int, "source": SOURCE, "theorems": [THEOREM], "seal": TEXT}
+RUN = {"theorem": int, "problem": TEXT, "steps": [range(10**6)], "values": [r"\d\.\d\de[-+]\d\d"]}
+
+
+def _source(source: Json) -> Json:
+    return SOURCE | {"runs": [RUN]} if "runs" in source else SOURCE
+
+
+CERTIFICATE = {"format": TEXT, "version": int, "source": Either(_source), "theorems": [THEOREM], "seal": TEXT}

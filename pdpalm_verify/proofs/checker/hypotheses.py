@@ -134,7 +134,7 @@ class Hypotheses:
             elif isinstance(it, Abbreviation):
                 if name not in write.written_out:
                     defined.append(f"${write.symbol(name)} = {write.scalar(it.equals)}$")
-            elif kind_of(name) not in ("N", "F") or it != POSITIVE:
+            elif name not in ("k", "t") and (kind_of(name) not in ("N", "F") or it != POSITIVE):
                 upper = "" if it.high is None else f"{write.scalar(it.high)} > "
                 relation = r"\ge" if it.includes_low else ">"
                 ranges.append(f"${upper}{write.symbol(name)} {relation} {write.scalar(it.low)}$")
@@ -151,7 +151,9 @@ class Hypotheses:
 
     def _symbols_of_the_step(self) -> set[str]:
         recursion = self.theorem.recursion
-        scalars = [scalar for vector in recursion.next.values() for _, scalar in vector]
+        scalars = [recursion.counter.next] if recursion.counter else []
+        for probability, following in recursion.branches:
+            scalars += [probability, *(scalar for vector in following.values() for _, scalar in vector)]
         for call in recursion.calls:
             scalars += [*call.given.factors.values(), *call.matrix.factors.values()]
         return {name for scalar in scalars for name in scalar.symbols()}

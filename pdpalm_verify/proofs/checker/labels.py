@@ -26,6 +26,7 @@ def letters_of(theorem: Theorem, labels: Mapping[str, str]) -> dict[str, str]:
         ours |= {term.stem: _letter_of_a_term(term) for term in problem.terms.values()}
         ours |= {f"A{j}": "K" if len(problem.blocks) == 1 else f"K_{{{j}}}" for j in problem.blocks}
     taken = TAKEN | TAKEN_WITH_CONSTRAINTS if problem.has_constraints else TAKEN
+    taken = taken | set("RrHd" if theorem.bound else "")
     taken = taken | {kind_of(name) for name in theorem.symbols.definitions if name not in ours}
 
     factors = taken | {*ours.values(), *labels.values()}

@@ -7,6 +7,7 @@ from fractions import Fraction
 from typing import NamedTuple
 
 from .algebra import ONE, Atom, Image, Letter, Operator, Scalar, Vector, Word, product
+from .bound import POINT
 from .labels import letters_of
 from .problem import INDICATOR, Term, kind_of
 from .recursion import OMEGA
@@ -51,7 +52,10 @@ class Notation:
         self._becomes: dict[Vector, str] = {}
         for name in [OMEGA] if self.problem.has_constraints else self.recursion.state:
             for space in self.recursion.state[name]:
-                self._becomes.setdefault(self.recursion.next[name].part(space), name)
+                following = {branch.next[name].part(space) for branch in self.recursion.branches}
+                if len(following) == 1:
+                    self._becomes.setdefault(following.pop(), name)
+        self.visits = {visit.name: visit for visit in theorem.bound.visits} if theorem.bound else {}
 
     # Terms and matrices
 
@@ -100,6 +104,8 @@ class Notation:
     def symbol(self, name: str) -> str:
         if name in self._letters:
             return self._letters[name]
+        if name in ("k", "t"):
+            return {"k": "k", "t": "t_k"}[name]
         kind, indices = kind_of(name), self.problem.indices(name)
         if kind in ("N", "F"):
             return rf"\|{self.matrix(indices)}\|" + ("_{F}" if kind == "F" else "")
@@ -174,6 +180,9 @@ class Notation:
             return f"v_{{{space}}}"
         if name.startswith("slope "):
             return self._slope(self.problem.terms[f"{name.removeprefix('slope ')}:{space}"])
+        if (visit := self.visits.get(name)) and visit.term.is_single_valued and visit.side == POINT:
+            slope = f"{self.operator_of(visit.term)}({self.vector(visit.vector, k=step)})"
+            return f"({slope} - {self._slope(visit.term)})" if is_centered else slope
         if name[0] == "u" and (state := self._becomes.get(Vector.named(name, [space]))):
             name, step = state, step + 1
         has_parts = len(self.recursion.spaces_of.get(name, ())) > 1

@@ -147,7 +147,7 @@ class Problem:
     def _check_symbols(self) -> None:
         meanings = set()
         for name, definition in self.symbols.definitions.items():
-            if isinstance(definition, Range) and kind_of(name) != "p":
+            if isinstance(definition, Range) and kind_of(name) not in ("p", "k", "t"):
                 indices = self.indices(name)
                 is_named_well = indices and is_ascending(indices, self._all_indices(name))
                 require(is_named_well, f"the symbol {name} must name blocks or terms, in order")

@@ -1,8 +1,12 @@
-"""One step of the method: its calls of the oracles, in order, and then the next state."""
+"""One step of the method: its calls of the oracles, in order, and then the next state.
+
+A random step has several branches. It makes the calls of them all, and the draw only chooses the next state.
+"""
 
 from typing import NamedTuple
 
-from .algebra import ONE, Operator, Path, Point, Scalar, Vector
+from .algebra import ONE, Atom, Combination, Image, Names, Operator, Path, Point, Scalar, Vector
+from .counter import counter_of
 from .limits import require, require_fields
 from .problem import Term
 from .reading import Reader
@@ -40,27 +44,51 @@ class Call(NamedTuple):
         return row.factors.get(Path((), space)) if len(row) == 1 else None
 
 
+class Branch(NamedTuple):
+    probability: Scalar
+    next: dict[str, Vector]
+
+
 class Recursion:
     def __init__(self, entry: Json, read: Reader) -> None:
-        require(entry["counter"] is None, "this checker does not check a recursion with a counter")
-        require(entry["start"] is None, "this checker does not check a run from the start")
-        weights = [read.symbols.read(branch["weight"]) for branch in entry["branches"]]
-        require(weights == [ONE], "this checker does not check branches, but for one of weight 1")
-        (branch,) = entry["branches"]
-
+        self.counter = None if entry["counter"] is None else counter_of(entry["counter"], read.symbols)
         self.memory: dict[str, list[int]] = entry["memory"]
         self.state = {OMEGA: read.problem.omega_spaces} | self.memory  # The spaces in which each name has a part.
-        self.calls = [_call(call, f"u{j}", read) for j, call in enumerate(branch["calls"], 1)]
+        calls = [call for branch in entry["branches"] for call in branch["calls"]]
+        self.calls = [_call(call, f"u{j}", read) for j, call in enumerate(calls, 1)]
         self.spaces_of = self.state | {call.name: call.spaces for call in self.calls}
         for name, spaces in self.spaces_of.items():
             is_known = len(set(spaces) & set(read.problem.spaces)) == len(spaces)
             require(is_known, f"{name} has a space twice, or an unknown one")
 
-        require_fields(branch["next"], self.state, "recursion.next")
-        self.next = {name: read.vector(branch["next"][name]) for name in self.state}
-        for name, spaces in self.state.items():  # Or else a later step would not be a case of the first.
-            require(self.next[name].spaces() <= set(spaces), f"{name} leaves its spaces")
+        self.branches = [
+            Branch(read.symbols.read(branch["weight"]), self._state(branch["next"], read, "recursion.next"))
+            for branch in entry["branches"]
+        ]
+        weights = [branch.probability for branch in self.branches]
+        are_probabilities = read.symbols.is_zero(Combination([(None, Scalar.total(weights) - ONE)]))
+        require(are_probabilities and all(map(read.symbols.is_positive, weights)), "the weights are no probabilities")
+        self.is_random = len(self.branches) > 1
+        self.start = None if entry["start"] is None else self._start(entry["start"], read)
         require_solvable({call.name: (call.matrix, call.spaces) for call in self.solves()}, read.problem)
+
+    def _state(self, entries: Json, read: Reader, place: str) -> dict[str, Vector]:
+        require_fields(entries, self.state, place)
+        state = {name: read.vector(entries[name]) for name in self.state}
+        for name, spaces in self.state.items():  # Or else a later step would not be a case of the first.
+            require(state[name].spaces() <= set(spaces), f"{name} leaves its spaces")
+        return state
+
+    def _start(self, entries: Json, read: Reader) -> dict[str, Vector]:
+        """Each part of the first state, from b and from the *free* parts: those that are given as themselves."""
+        start = self._state(entries, read, "recursion.start")
+        parts: Names = {}
+        for name, spaces in self.state.items():
+            parts |= start[name].called(name, spaces)
+        free = {atom for atom, part in parts.items() if part == Vector([(Image((), atom), ONE)])}
+        used = {image.atom for part in parts.values() for image, _ in part}
+        require(used <= free | {Atom("b", 0)}, "the start is made from a vector that is not free")
+        return start
 
     def solves(self) -> list[Call]:
         return [call for call in self.calls if call.oracle == "solve"]

@@ -4,6 +4,8 @@ All else may then be *centered*. By linearity the differences from the values at
 b = 0, and with each term shifted so that 0 ∈ T(0). A shifted term is in the same class.
 """
 
+from collections.abc import Iterable
+
 from .algebra import Image, Names, Vector
 from .limits import require, require_fields
 from .problem import Problem
@@ -11,7 +13,10 @@ from .recursion import OMEGA, Recursion
 from .symbols import Symbols
 
 
-def check_rest(rest: dict[str, Vector], problem: Problem, recursion: Recursion, symbols: Symbols) -> None:
+def check_rest(
+    rest: dict[str, Vector], problem: Problem, recursion: Recursion, symbols: Symbols, zeros: Iterable[Vector] = ()
+) -> None:
+    """`zeros` are vectors that a statement prints as they are, so they must be zero at rest."""
     star = Vector.named("star", problem.omega_spaces)
     b = Vector.named("b", [0] if problem.has_constraints else [])
     slopes = {name: Vector.named(f"slope {term.stem}", [term.space]) for name, term in problem.terms.items()}
@@ -26,7 +31,9 @@ def check_rest(rest: dict[str, Vector], problem: Problem, recursion: Recursion, 
         names |= rest[name].substituted(constants).called(name, spaces)
 
     differences = [(OMEGA, rest[OMEGA] - star)]
-    differences += [(name, following.substituted(names) - rest[name]) for name, following in recursion.next.items()]
+    for state in [*(branch.next for branch in recursion.branches), recursion.start or {}]:
+        differences += [(name, vector.substituted(names) - rest[name]) for name, vector in state.items()]
+    differences += [("the residual", zero.substituted(names | constants)) for zero in zeros]
     differences += [(call.name, call.remainder.substituted(names)) for call in recursion.solves()]
     for call in recursion.calls:
         for term in call.terms:

@@ -70,7 +70,7 @@ def _require_text(text: Any, pattern: str, place: str) -> None:
     require(text.count(" ") <= MOST_ITEMS, f"{place} has more than {MOST_ITEMS} parts")
     require(re.fullmatch(pattern, text, re.ASCII), f"{place} cannot be {shown(text)}")
     for monomial in text.split(" + "):
-        degree = sum(abs(int(power or 1)) for power in re.findall(r" [NFLmcpdrk]\w*\^?(-?\d*)", monomial))
+        degree = sum(abs(int(power or 1)) for power in re.findall(r" [NFLmcpdrkt]\w*\^?(-?\d*)", monomial))
         require(degree <= MOST_POWER, f"{place} has powers that add up to more than {MOST_POWER}")
     letters = len(re.findall(r"[AQR]\d", text))
     require(letters <= MOST_LETTERS, f"{place} has more than {MOST_LETTERS} matrices in a row")

@@ -3,14 +3,17 @@
 import re
 
 from .algebra import ONE, Vector
+from .bound import POINT
 from .certificate import upgraded
 from .classes import COCOERCIVITY, INEQUALITIES, LIPSCHITZ, MODULUS
+from .counter import COUNT
 from .facts import Between
+from .findings import Findings
 from .hypotheses import Hypotheses, hidden_blocks
 from .notation import Notation
 from .problem import INDICATOR, Term
 from .recursion import OMEGA, Call
-from .run import ANY_POINT, STAR, Probe, errors_of
+from .run import STAR, Probe, errors_of
 from .shapes import Json
 from .symbols import Range
 from .text import LONGEST_QUOTATION, as_text, listed, number, printable, quoted, signed_sum
@@ -44,9 +47,13 @@ class Statement:
         self.hypotheses = Hypotheses(theorem, self.write)
         self._calls = {call.name: call for call in theorem.recursion.calls}
         self.solution = "saddle point" if self.problem.has_constraints else "solution"
+        self.findings = None if theorem.bound is None else Findings(theorem, theorem.bound, self.write)
+        self.is_random = theorem.recursion.is_random
 
     def setting(self) -> str:
-        return " ".join([*self.hypotheses.sentences(), *self._oracles(), "From any start, let"])
+        start = self.findings.start() if self.findings else "From any start, let"
+        draws = ["Each step draws one branch, independently of all before."] if self.is_random else []
+        return " ".join([*self.hypotheses.sentences(), *self._oracles(), *draws, start])
 
     def _oracles(self) -> list[str]:
         """What the less common signs in the recursion mean."""
@@ -65,11 +72,16 @@ class Statement:
             if call.oracle == "solve":
                 sides = call.matrix(call.output), call.given
                 lines += [" = ".join(write.vector(side.part(space)) for side in sides) for space in call.spaces]
-        for name, spaces in recursion.state.items():
-            for space in spaces:
-                left = write.vector(Vector.named(name, [space]), k=1)
-                if left != (right := write.vector(recursion.next[name].part(space))):
-                    lines.append(f"{left} = {right}")
+        for j, (probability, following) in enumerate(recursion.branches, 1):
+            if self.is_random:
+                lines.append(rf"\mathrm{{in\,branch\,{j},\,with\,probability}}\,{write.scalar(probability)}:")
+            for name, spaces in recursion.state.items():
+                for space in spaces:
+                    left = write.vector(Vector.named(name, [space]), k=1)
+                    if left != (right := write.vector(following[name].part(space))):
+                        lines.append(f"{left} = {right}")
+        if recursion.counter and recursion.counter.name != COUNT:
+            lines.append(f"t_{{k+1}} = {write.scalar(recursion.counter.next)}")
         return lines
 
     def _call(self, call: Call, term: Term) -> str:
@@ -108,19 +120,24 @@ class Statement:
         )
 
     def conclusions(self) -> list[str]:
+        if self.findings:
+            return self.findings.conclusions()
+        surely = "almost surely " if self.is_random else ""
+        mean, expected = (r"\mathbb{E}\,", "expected ") if self.is_random else ("", "")
         if self.theorem.rate is not None:
             rate = number(self.theorem.rate)
             power = f"{rate}^k" if re.fullmatch(r"[\d.]+", rate) else f"({rate})^k"
             return [
-                rf"Then {self._limits()} at a linear rate: $V_{{k+1}} \le {rate}\,V_k$, and the squared distance "
-                rf"to it is at most a constant times ${power}$."
+                rf"Then {surely}{self._limits()} at a linear rate: ${mean}V_{{k+1}} \le {rate}\,{mean}V_k$, and the "
+                rf"{expected}squared distance to it is at most a constant times ${power}$."
             ]
         errors = "KKT errors" if self.problem.has_constraints else "errors in the inclusion"
         sentences = [
-            f"Then {self._limits()}.",
-            f"The squared {errors} at the oracles' outputs are summable, so the least of the first $N$ is $o(1/N)$.",
+            f"Then {surely}{self._limits()}.",
+            f"The {expected}squared {errors} at the oracles' outputs are summable, so "
+            "the least of the first $N$ is $o(1/N)$.",
         ]
-        if self.problem.has_constraints:
+        if self.problem.has_constraints and not self.is_random:
             sentences.append(
                 r"If also $\theta$ is strongly convex with a Lipschitz gradient and $A$ has full row rank, the "
                 r"rate is linear."
@@ -137,6 +154,8 @@ class Statement:
         return rf"$H \succeq 0$, with $H \succ 0$ under full column rank of {matrices}" if matrices else r"$H \succ 0$"
 
     def metric(self) -> list[list[str]]:
+        if self.findings:
+            return self.findings.metric()
         H, order = self.theorem.metric, [*self.problem.blocks, 0]
         return [] if H is None else [[self.write.operator(H, column, row) for column in order] for row in order]
 
@@ -145,11 +164,13 @@ class Statement:
         name, _, step = label.removesuffix("]").partition("[")
         if name == STAR:
             return "0" if is_centered else self.write.solution(term)
+        if (visit := self.write.visits.get(name)) and visit.side == POINT:
+            return self.write.vector(visit.vector, is_centered, int(step))
         at = self._calls[name].point(term).at if name in self._calls else Vector.named(name, [term.space])
         if is_centered:
             at = Vector((image, scalar) for image, scalar in at if image.atom.name != "b")
         written = self.write.vector(at, is_centered, int(step or 0))
-        is_a_probe = name not in self._calls and name != ANY_POINT
+        is_a_probe = name[0] == "q"
         return f"{self.write.solution(term)} + {written}" if is_a_probe and not is_centered else written
 
     def between(self, fact: Between) -> str:
@@ -174,7 +195,7 @@ class Statement:
                 sentences.append(f"There ${write.vector(Vector.named(name, [space]))}$ is ${at_rest}$.")
         if any("slope" in sentence for sentence in sentences):
             sentences.append(rf"A $\mathrm{{slope}}$ is its term's subgradient or value at the {self.solution}.")
-        sentences += map(self._probe, case.probes)
+        sentences += [*map(self._probe, case.probes), *(self.findings.visits() if self.findings else ())]
         names, terms = {fact.inequality for fact in facts}, {fact.term.name: fact.term for fact in facts}
         for name, inequality in INEQUALITIES.items():
             if name in names:
@@ -205,6 +226,10 @@ class Statement:
 
     def piece(self, case: Case) -> str:
         """The part of the ranges that a case covers, if the proof has several."""
+        if self.is_random:
+            return f"a step $k$ that takes branch {self.theorem.cases.index(case) + 1}"
+        if self.findings:
+            return ""
         pieces = []
         for name, whole in self.theorem.symbols.definitions.items():
             part = case.symbols.definitions[name]
@@ -215,13 +240,13 @@ class Statement:
         return " and ".join(pieces)
 
     def _lyapunov_lines(self) -> list[str]:
-        if rows := self.metric():
-            matrix = ", ".join("[" + ", ".join(f"${entry}$" for entry in row) + "]" for row in rows)
+        matrix = ", ".join("[" + ", ".join(f"${entry}$" for entry in row) + "]" for row in self.metric())
+        if self.theorem.metric is not None:
             return [f"Vₖ = ‖ωᵏ − ω*‖²_H, with H = [{matrix}]"]
-        cases = self.theorem.cases
+        cases, of_the_bound = self.theorem.cases, [f"H = [{matrix}]"] if matrix else []
         written = [(f"${self.lyapunov(case)}$", " ".join(self.legend(case, case.gaps_at(0)))) for case in cases]
         if len(set(written)) == 1:  # Several cases may share one V.
-            return list(written[0])
+            return [*of_the_bound, *written[0]]
         lines: list[str] = []
         for j, (V, legend) in enumerate(written):
             is_shared = j + 1 < len(written) and written[j + 1][1] == legend
@@ -235,7 +260,12 @@ class Statement:
         problems = f"{count} {'block' if count == 1 else 'blocks'}, {rows}."
         first = problems if self.problem.has_constraints else self.hypotheses.sentences()[0]
         finding = self._limits() if self.theorem.metric is None else self._definiteness()
-        return as_text(" ".join([first, *self.hypotheses.parameters(), f"Then {finding}."]))
+        finding = self.findings.inequality() if self.findings else finding
+        return as_text(
+            " ".join(
+                [first, *self.hypotheses.parameters(), f"Then {'almost surely ' if self.is_random else ''}{finding}."]
+            )
+        )
 
     def text(self) -> str:
         lines = [self.setting(), *(f"    ${line}$" for line in self.recursion()), " ".join(self.conclusions())]

@@ -129,9 +129,14 @@ class Symbols:
         return self._narrowed(name, below), self._narrowed(name, above)
 
     def _narrowed(self, name: str, bounds: Range) -> "Symbols":
-        narrowed = copy.copy(self)
-        narrowed.definitions = self.definitions | {name: self._nonempty(name, bounds)}
-        return narrowed
+        return self.with_definition(name, self._nonempty(name, bounds))
+
+    def with_definition(self, name: str, definition: Definition) -> "Symbols":
+        """For a new symbol, or for some of the values of an old one."""
+        changed = copy.copy(self)
+        changed.definitions = self.definitions | {name: definition}
+        changed._places = {name: len(self._places)} | self._places  # noqa: SLF001
+        return changed
 
     def example(self, q: Fraction) -> Example:
         """The point of the ranges at which every q has this value."""

@@ -29,7 +29,7 @@ def _formula_as_text(math: str) -> str:
     math = math.replace(r"\|", "‖").replace(r"\,", " ").replace("-", "−").replace("'", "′")
     math = re.sub(r"\{([^{}]*′)\}", r"\1", math)
     math = re.sub(r"\\([A-Za-z]+)", lambda found: _SIGNS.get(found[1], found[0]), math)
-    math = re.sub(r"([⟨∂∇]) ", r"\1", re.sub(r"\\math(?:rm|it)\{([^{}]*)\}", r"\1", math))
+    math = re.sub(r"([⟨∂∇]) ", r"\1", re.sub(r"\\math(?:rm|it|bb)\{([^{}]*)\}", r"\1", math))
     math = re.sub(r"\\tilde\{([^{}]*)\}", "\\1\N{COMBINING TILDE}", math)
     math = re.sub(r"\\bar\{([^{}]*)\}", "\\1\N{COMBINING MACRON}", math)
     math = re.sub(r"\^\{([^{}]*)\}|\^(.)", lambda found: (found[1] or found[2]).translate(_RAISED), math)

@@ -5,6 +5,7 @@ from fractions import Fraction
 from typing import NamedTuple
 
 from .algebra import Operator, Scalar
+from .bound import Bound
 from .classes import Constants
 from .facts import Between, fact_of
 from .limits import allowance, require
@@ -30,7 +31,8 @@ class Gap(NamedTuple):
 class Case:
     """The proof on one piece of the symbols' ranges."""
 
-    def __init__(self, entry: Json, read: Reader, place: str) -> None:
+    def __init__(self, entry: Json, read: Reader, place: str, at_the_start: Reader | None = None) -> None:
+        """`at_the_start` reads the proof of a bound's first value, if the others hold only from a later step on."""
         work = allowance()
         work.place, work.part = place, "its scalars"
         self.place, self.symbols, self.steps = place, read.symbols, entry["steps"]
@@ -38,15 +40,17 @@ class Case:
         self.rest = {name: read.vector(vector) for name, vector in entry["rest"].items()}
         self.uses = {name: _used(read.problem.term(name), used, read) for name, used in entry["uses"].items()}
         self.probes = [_probe(probe, f"q{j}", read) for j, probe in enumerate(entry["probes"], 1)]
-        require(len(entry["lyapunov"]) == 1, "there must be one V for each branch")
+        require(len(entry["lyapunov"]) == 1, "a case must have one V")
         (V,) = entry["lyapunov"]
         self.products = read.products(V["form"])
         self.gaps = [
             Gap(read.symbols.read(gap["weight"]), read.problem.term(gap["term"]), gap["call"], gap["step"])
             for gap in V["gaps"]
         ]
+        readers = {"start": at_the_start or read}
         self.proofs = {
-            name: [fact_of(fact, read, self.uses, name) for fact in facts] for name, facts in entry["proofs"].items()
+            name: [fact_of(fact, readers.get(name, read), self.uses, name) for fact in facts]
+            for name, facts in entry["proofs"].items()
         }
         self.combinations = {name: [*map(read.vector, vectors)] for name, vectors in entry["combinations"].items()}
         self.optimality: dict[str, str] = entry["optimality"]
@@ -79,6 +83,7 @@ def _probe(entry: Json, name: str, read: Reader) -> Probe:
 
 def _cases(tree: Json, read: Reader, place: str) -> Iterator[Case]:
     """They cover the ranges, as the two sides of each split do."""
+    require("after" not in tree, "a proof has cases for branches, where no step is drawn")
     if "split" not in tree:
         yield Case(tree, read, place)
         return
@@ -89,7 +94,6 @@ def _cases(tree: Json, read: Reader, place: str) -> Iterator[Case]:
 
 class Theorem:
     def __init__(self, entry: Json, place: str) -> None:
-        require(entry["bound"] is None, "this checker does not check a bound on the rate of a schedule")
         self.symbols = Symbols(entry["symbols"])
         allowance().part = "the hypotheses"
         self.problem = Problem(entry["problem"], self.symbols)
@@ -97,7 +101,13 @@ class Theorem:
         allowance().part = "the recursion"
         self.recursion = Recursion(entry["recursion"], read)
 
-        blocks = self.problem.omega_spaces[1:]
+        self.bound = None if entry["bound"] is None else Bound(entry["bound"], self.recursion, read)
+        parts_of_a_schedule = self.bound, self.recursion.counter, self.recursion.start
+        require(all(parts_of_a_schedule) or not any(parts_of_a_schedule), "a bound, a counter and a start go together")
+        counters = {"k", "t"} & self.symbols.definitions.keys()
+        require(len(counters) == (1 if self.bound else 0), "a symbol is named as a counter, but is none")
+
+        blocks = [] if self.bound else self.problem.omega_spaces[1:]  # A bound does not say that anything converges.
         require(len(entry["converges"]) == len(blocks), "converges must have one entry for each block")
         self.converges: dict[int, str] = dict(zip(blocks, entry["converges"], strict=True))
         self.sees_no_block = NOTHING in self.converges.values()
@@ -108,7 +118,23 @@ class Theorem:
         require(self.metric is None or self.problem.has_constraints, "an inclusion has a metric, which nothing checks")
         self.rate = None if entry["rate"] is None else Fraction(entry["rate"])
         require(self.rate is None or 0 < self.rate < 1, "the rate is not in (0, 1)")
-        self.cases = list(_cases(entry["proof"], read, f"{place}.proof"))
+        self.cases = self._cases(entry["proof"], read, f"{place}.proof")
+
+    def _cases(self, tree: Json, read: Reader, place: str) -> list[Case]:
+        if self.bound:
+            is_plain = self.metric is None and self.rate is None and not self.recursion.is_random
+            require(is_plain and "steps" in tree, "a bound has a metric, a rate, branches or several cases")
+            return [Case(tree, Reader(self.problem, self.bound.later_symbols), place, at_the_start=read)]
+        if not self.recursion.is_random:
+            return list(_cases(tree, read, place))
+        require(len(tree.get("after", ())) == len(self.recursion.branches), "there must be one case for each branch")
+        cases = [Case(entry, read, f"{place}.after[{j}]") for j, entry in enumerate(tree["after"])]
+        for case in cases:  # Each V is of one step, and of the branch that it took. All are centered alike.
+            is_plain = case.steps == 2 and not case.probes and self.metric is None
+            require(
+                is_plain and case.rest == cases[0].rest, "a branch has its own rest, probes, a metric or more steps"
+            )
+        return cases
 
     def _view(self, block: int) -> Operator:
         """The Kᵢ for which Kᵢxᵢ converges: the identity, or Aᵢ together with the root of Qᵢ, or zero."""

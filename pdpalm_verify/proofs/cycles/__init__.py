@@ -41,11 +41,11 @@ def cycle_at(subject: Subject, values: Mapping[str, Any] | None = None, is_thoro
     # Code that is not linear, or that needs floats, may fail on our stand-ins in any way. It then has no built cycle.
     with contextlib.suppress(Exception), warnings.catch_warnings(), np.errstate(all="ignore"):
         warnings.simplefilter("ignore")
-        is_traceable = functools.cache(functools.partial(_is_traceable, subject))
+        has_steps_alike = functools.cache(functools.partial(_has_steps_alike, subject))
         for frame in frames_of(subject):
             for gains in frame.spectra():
                 with contextlib.suppress(Rejected, TypeError):
-                    return _shortest(frame, gains, LONG_MULTIPLES if is_thorough else MULTIPLES, is_traceable)
+                    return _shortest(frame, gains, LONG_MULTIPLES if is_thorough else MULTIPLES, has_steps_alike)
     return None
 
 
@@ -58,11 +58,13 @@ def _dynamics(frame: Frame, instance: Instance) -> list[Dynamics]:
         exact.rounds_roots.reset(token)
 
 
-def _shortest(frame: Frame, gains: Sequence[float], multiples: Sequence[int], is_traceable: Callable[[], bool]) -> Case:
+def _shortest(
+    frame: Frame, gains: Sequence[float], multiples: Sequence[int], has_steps_alike: Callable[[], bool]
+) -> Case:
     probed = frame.instance(np.resize(gains, max(len(gains), frame.size_for(1))).tolist())
     spectrum = [dynamics.in_floats() for dynamics in _dynamics(frame, probed)[: len(gains)]]
     possible = [multiple for multiple in multiples if may_cycle(spectrum, multiple)]
-    require(possible and is_traceable())
+    require(possible and has_steps_alike())
     periods = [period for period in range(2, max(possible) + 1) if any(each % period == 0 for each in possible)]
     found = filter(None, (symmetric_orbit(spectrum, period) for period in periods))
     for _, symmetric in zip(range(MOST_TRIES), found, strict=False):
@@ -72,13 +74,14 @@ def _shortest(frame: Frame, gains: Sequence[float], multiples: Sequence[int], is
     raise Rejected
 
 
-def _is_traceable(subject: Subject) -> bool:
-    """Then its steps are all alike. Other code could count them unseen, and leave the cycle later."""
+def _has_steps_alike(subject: Subject) -> bool:
+    """Code that cannot be traced could count its steps unseen, and leave the cycle later."""
     from ..prover import users_tracer  # Few methods come this far, and the prover is slow to load.
     from ..tracing.tape import Untraceable
 
     with contextlib.suppress(Untraceable):
-        return bool(users_tracer(subject).traces())
+        traces = users_tracer(subject).traces()
+        return bool(traces) and all(trace.recursion.is_stationary for trace in traces)
     return False
 
 

@@ -13,8 +13,8 @@ from ..named import is_named
 from ..theorem import Theorem
 from ..tracing.tape import Traced
 from ..tracing.trace import Trace
-from .comparison import Comparison, Disagreement
-from .scenes import Scenes
+from .comparison import Comparison, Curve, Disagreement
+from .scenes import WHOLE_RUN, Scenes
 
 FEWEST_INSTANCES = 3
 
@@ -40,19 +40,24 @@ def _is_the_users_own(subject: Subject, parameters: dict[str, Any]) -> bool:
     )
 
 
-def rehearse(theorem: Theorem, trace: Trace, real: Callable[[dict[str, Any]], Any], subject: Subject) -> None:
-    """`real` builds the method from its parameters. If those are fixed, one object meets every problem in turn."""
+def rehearse(theorem: Theorem, trace: Trace, real: Callable[[dict[str, Any]], Any], subject: Subject) -> list[Curve]:
+    """`real` builds the method from its parameters. If those are fixed, one object meets every problem in turn.
+
+    For a schedule or a random step, it returns the bound and the long runs that were held to it.
+    """
     scenes = Scenes(theorem, trace, subject)
-    usual = list(scenes.at_every_scale())
-    if len(usual) < FEWEST_INSTANCES:
+    usual, whole, curves = list(scenes.at_every_scale()), list(scenes.whole_runs()), {}
+    if len(usual) < FEWEST_INSTANCES or not (whole or theorem.recursion.is_stationary):
         raise Disagreement("too few problems could be drawn to compare the two")
     with _left_as_it_was(subject.method):
         one = None
         if not any(isinstance(value, Traced | list) for value in trace.parameters.values()):
             one = subject.method if _is_the_users_own(subject, trace.parameters) else real(trace.parameters)
-        for scene in [*usual, *scenes.at_the_ends(), *scenes.with_zero_blocks(), *scenes.long_run()]:
+        for scene in [*usual, *scenes.at_the_ends(), *scenes.with_zero_blocks(), *scenes.long_run(), *whole]:
 
             def method(numbers: Any = scene.numbers) -> Any:
                 return real({name: numbers.parameter(value) for name, value in trace.parameters.items()})
 
-            Comparison(theorem, trace, scene).run(method if one is None else lambda: one)
+            found = Comparison(theorem, trace, scene).run(method if one is None else lambda: one)
+            curves |= {curve.problem: curve for curve in found if scene.steps == WHOLE_RUN}
+    return list(curves.values())

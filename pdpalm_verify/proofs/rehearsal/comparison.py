@@ -1,9 +1,10 @@
 """One run of a recursion beside the real code."""
 
+import itertools
+import math
 from collections.abc import Callable
-from dataclasses import replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,42 +13,70 @@ from ...verification.instances.plain import floats
 from ...verification.trials.float_run import FloatRun, guarded
 from ...verification.trials.run import Run
 from ...verification.trials.states import joined, refilled
-from ..algebra.vectors import Form, Product, Value, named
+from ..algebra.vectors import named
 from ..numerical import Atoms
-from ..problems import slope_of, space_of
-from ..recursion import OMEGA, SOLVE, STAR, Call, Window
-from ..theorem import CONVEXITY, Case, Theorem
+from ..recursion import OMEGA
+from ..theorem import AfterEach, Bound, Case, Split, Theorem
 from ..tracing.trace import Trace
+from .descent import Lyapunov
+from .measuring import Gauge
+from .model import Calls, ModelStep
 from .oracles import BlockOracles, TermOracles
 from .scenes import STEPS, Scene
 
 FEWEST_FALLS = 3  # Of V, that are looked at.
 TOLERANCE = 1e-6  # Relative. It allows for inner solvers, and for A's condition number squared.
+OF_A_GAP = 1e-9  # Relative to the function values. A gap is far smaller than those, late in a run.
+DEVIATIONS = 5  # Standard ones, by which the count of a branch may miss its mean.
+ENOUGH_DRAWS = 200  # For a random step to meet the branch that divides by zero, if it has one.
+PLOTTED = 40  # Steps of a long run.
+THE_BOUND = "bound"
 
 
 class Disagreement(Exception):
     pass
 
 
+class Curve(NamedTuple):
+    """What a theorem bounds, along a run and over the bound's constant. The bound itself is one too."""
+
+    problem: str
+    values: dict[int, float]
+
+    def as_json(self) -> dict[str, Any]:
+        values = [f"{min(max(value, 1e-99), 1e99):.2e}" for value in self.values.values()]
+        return {"problem": self.problem, "steps": list(self.values), "values": values}
+
+
 class Comparison:
     def __init__(self, theorem: Theorem, trace: Trace, scene: Scene) -> None:
         self.theorem, self.recursion, self.trace, self.scene = theorem, theorem.recursion, trace, scene
-        self.numbers, self.problem = scene.numbers, theorem.recursion.problem
+        self.problem = theorem.recursion.problem
         self.oracles = (BlockOracles if self.problem.has_constraints else TermOracles)(self.problem, scene)
+        self.model = ModelStep(self.recursion, scene.numbers, self.oracles)
+        self.numbers = self.model.numbers
         self.start, self.star = floats(scene.instance.start), floats(scene.instance.star)
         self.states = [self.numbers.atoms(OMEGA, self.start, self.problem.in_order)]
-        self.outputs: list[Atoms] = []
+        self.calls: list[Calls] = []
+        self.taken: list[int] = []  # The branch of each step.
+        self._told_apart: list[int] = []  # Those that were taken where no two branches would have done the same.
+        self._measured: dict[int, tuple[float, list[float]]] = {}  # At each step, a bound's growth and its measure.
+        has_a_gauge = (
+            theorem.bound and isinstance(theorem.proof, Case) and not (scene.has_zero_blocks or scene.is_moved)
+        )
+        self._gauge = Gauge(theorem.bound.measure, theorem.proof.rest, self.model) if has_a_gauge else None  # type: ignore[union-attr]
 
-    @cached_property
-    def _matrices(self) -> dict[str, Any]:
-        return {call.name: self.numbers.matrix(call.matrix, call.spaces, call.spaces) for call in self.recursion.calls}
-
-    def run(self, build: Callable[[], Any]) -> None:
+    def run(self, build: Callable[[], Any]) -> list[Curve]:
+        """What is returned is for a plot: the bound, and the run."""
         if not self.scene.has_zero_blocks:
             self._begin(build())
             self._require_same_iterates()
-            self._require_descent()
-            return
+            if self.theorem.bound:
+                return [] if self.scene.is_moved else self._require_the_bound(self.theorem.bound)
+            if isinstance(self.theorem.proof, AfterEach):
+                return self._require_mean_descent(self.theorem.proof)
+            self._require_descent(self.theorem.proof)
+            return []
         with np.errstate(all="ignore"):
             if self._is_defined(build):
                 try:
@@ -56,12 +85,14 @@ class Comparison:
                     raise Disagreement(
                         f"the code takes a step on {self.scene.description}, where the model divides by zero"
                     ) from None
+        return []
 
     def _is_defined(self, build: Callable[[], Any]) -> bool:
         """A step that divides by a zero norm gives no iterate, and the theorem says nothing of it."""
         try:
             self._begin(build())
-            return bool(np.isfinite(guarded("step()", self.code.omega, 1)).all())
+            steps = ENOUGH_DRAWS if self.recursion.branches else 1
+            return all(np.isfinite(guarded("step()", self.code.omega, k + 1)).all() for k in range(steps))
         except (MethodError, ArithmeticError, ValueError):
             return False
 
@@ -87,22 +118,34 @@ class Comparison:
                 atoms |= self.numbers.atoms(name, vector, self.trace.state.memory[name])
         return atoms
 
-    def _output(self, call: Call, atoms: Atoms) -> Any:
-        given, M = self.numbers.vector(call.given, atoms, call.spaces), self._matrices[call.name]
-        return np.linalg.solve(M, given) if call.oracle == SOLVE else self.oracles.output(call, given, M)
-
     def _step(self) -> None:
-        atoms = self.states[-1] | self.oracles.solution
-        outputs: Atoms = {}
-        state: Atoms = {}
-        for call in self.recursion.calls:
-            outputs |= self.numbers.atoms(call.name, self._output(call, atoms | outputs), call.spaces)
-        for name, spaces in self.recursion.state.items():
-            state |= self.numbers.atoms(
-                name, self.numbers.vector(self.recursion.next[name], atoms | outputs, spaces), spaces
-            )
-        self.outputs.append(outputs)
-        self.states.append(state)
+        k, state, bound = len(self.calls), self.states[-1], self.theorem.bound
+        self.calls.append(self.model.calls(state))
+        if self._gauge and bound and self.recursion.counter and k >= bound.first_step:
+            growth = math.prod(self.numbers.symbols[self.recursion.counter.name] + shift for shift in bound.shifts)
+            self._measured[k] = growth, self._gauge.summands(state, self.calls[k - 1], self.calls[k])
+        candidates = self.model.next_states(state, self.calls[k])
+        self.taken.append(self._drawn(candidates, k + 1) if self.recursion.branches else 0)
+        self.states.append(candidates[self.taken[k]])
+        self.numbers.advance()
+
+    def _drawn(self, candidates: list[Atoms], k: int) -> int:
+        """The branch that leads nearest to the real code's state k."""
+
+        def flat(state: Atoms) -> Any:
+            memory = (state[name, space] for name, spaces in self.recursion.memory.items() for space in spaces)
+            return np.concatenate([*self._seen(state), *memory])
+
+        real = flat(self._omega(k) | self._memory(k))
+        rows = [flat(candidate) for candidate in candidates]
+        nearest = int(np.argmin([np.abs(row - real).max() for row in rows]))
+        if all(np.abs(a - b).max() > TOLERANCE * np.abs(real).max() for a, b in itertools.combinations(rows, 2)):
+            self._told_apart.append(nearest)
+        return nearest
+
+    def _omega(self, k: int) -> Atoms:
+        """The real code's."""
+        return self.numbers.atoms(OMEGA, guarded("step()", self.code.omega, k), self.problem.in_order)
 
     @cached_property
     def _errors(self) -> list[Any]:
@@ -113,16 +156,15 @@ class Comparison:
         return [self.numbers.vector(error, atoms, self.problem.spaces) for error in self._errors]
 
     def _require_same_iterates(self) -> None:
-        spaces, sizes = self.problem.in_order, [0.0] * len(self._errors)
-        rng = np.random.default_rng(0)
+        sizes, rng = [0.0] * len(self._errors), np.random.default_rng(0)
         for k in range(1, self.scene.steps + 1):
             self._step()
-            real = self.numbers.atoms(OMEGA, guarded("step()", self.code.omega, k), spaces)
+            real = self._omega(k)
             for j, parts in enumerate(zip(*map(self._seen, (real, self.states[k], self.states[k - 1])), strict=True)):
                 sizes[j] = max(sizes[j], *(np.abs(part).max() for part in parts[1:]))
                 if not np.abs(parts[0] - parts[1]).max() <= TOLERANCE * (sizes[j] or 1):
                     raise Disagreement(f"their iterates differ at step {k}, on {self.scene.description}")
-            if k > STEPS and k % STEPS == 1:  # At rest all steps look alike, so both are moved to a new point.
+            if self.scene.is_moved and k > STEPS and k % STEPS == 1:
                 self._move(k, rng)
 
     def _move(self, k: int, rng: np.random.Generator) -> None:
@@ -135,63 +177,63 @@ class Comparison:
             self.code.state(k).update(refilled(self.code.state(k), vectors))
             self.states[k] |= self._memory(k)
 
-    def _case(self) -> Case:
-        proof = self.theorem.proof
+    def _steps_from(self, k: int, count: int) -> list[Atoms]:
+        return [self.states[j] | self.calls[j].outputs for j in range(k, k + count)]
+
+    def _require_descent(self, proof: Case | Split) -> None:
         while not isinstance(proof, Case):
             proof = proof.below if self.numbers.symbols[proof.symbol] < self.numbers.scalar(proof.edge) else proof.above
-        return proof
-
-    def _centered(self, case: Case, k: int) -> Atoms:
-        """The window from step k on, less its values at the planted solution."""
-        numbers = self.numbers
-        atoms: Atoms = {}
-        for later in range(case.steps):
-            step = self.states[k + later] | self.outputs[k + later]
-            step = {
-                (name, space): z - numbers.vector(case.rest[name], self.oracles.solution, [space])
-                for (name, space), z in step.items()
-                if name in case.rest
-            }
-            for call, *_ in case.probes:
-                M = self.oracles.hessian(call.terms[0]) + numbers.matrix(call.matrix, call.spaces, call.spaces)
-                q = np.linalg.lstsq(M, numbers.vector(call.given, step, call.spaces))[0]
-                step |= numbers.atoms(call.name, q, call.spaces)
-            atoms |= {(f"{name}[{later}]", space): z for (name, space), z in step.items()}
-        return atoms | {
-            (name, space): atoms[f"{name}[0]", space] for name, space in self.states[0] if name in case.rest
-        }
-
-    def _summands(self, key: Product | Value, window: Window, atoms: Atoms) -> list[Any]:
-        """A centered function value is a Bregman distance. Its three summands are kept apart, to show its rounding."""
-        numbers, solution = self.numbers, self.oracles.solution
-        if isinstance(key, Product):
-            return [numbers.term(key.left, atoms) @ numbers.term(key.right, atoms)]
-        if key.point == STAR:
-            return []
-        term, space = key.function, space_of(key.function)
-        apart = numbers.vector(window.points[term][key.point].at, atoms, [space])
-        there = numbers.vector(self.problem.L(term) @ named(STAR, self.problem.omega_spaces), solution, [space])
-        values = self.oracles.value(term, there + apart), self.oracles.value(term, there)
-        return [values[0], -values[1], -solution[slope_of(term), space] @ apart]
-
-    def _require_descent(self) -> None:
-        case = self._case()
-        calls = [*(probe.call for probe in case.probes), *self.recursion.calls]
-        window, V = Window(replace(self.recursion, calls=calls), case.steps), Form()
-        for weight, term, call, step in case.gaps:
-            convexity = window.inequalities(term, case.uses.get(term, {}))[CONVEXITY]
-            V = V + weight * window.between(term, f"{call}[{step}]", STAR, convexity)
-        parts = [*((Product(*pair), c) for pair, c in case.form.items()), *V.items()]
         # A long window needs more steps than were compared. They go on from there, before any move to a new point.
-        steps = max(STEPS, case.steps + FEWEST_FALLS)
-        del self.states[STEPS + 1 :], self.outputs[STEPS:]
-        while len(self.outputs) < steps:
+        steps, V = max(STEPS, proof.steps + FEWEST_FALLS), Lyapunov(proof, self.recursion, self.numbers, self.oracles)
+        del self.states[STEPS + 1 :], self.calls[STEPS:]
+        while len(self.calls) < steps:
             self._step()
-        rows = []
-        for k in range(steps - case.steps + 1):
-            atoms = self._centered(case, k)
-            rows.append([self.numbers.scalar(c) * x for key, c in parts for x in self._summands(key, window, atoms)])
+        rows = [V.summands(self._steps_from(k, proof.steps)) for k in range(steps - proof.steps + 1)]
         values, allowance = np.sum(rows, axis=1), TOLERANCE * np.abs(rows).sum(axis=1).max()
         falls = (values[1:] <= float(self.theorem.rate or 1) * values[:-1] + allowance).all()
         if not (values.min() >= -allowance and falls):
             raise Disagreement(f"V does not fall on {self.scene.description}")
+
+    def _plotted(self, first: int) -> list[int]:
+        return sorted({round(k) for k in np.geomspace(first, len(self.calls) - 2, PLOTTED)})
+
+    def _require_mean_descent(self, proof: AfterEach) -> list[Curve]:
+        """Also that each branch is taken as often as the theorem says."""
+        probabilities = np.array([self.numbers.scalar(branch.probability) for branch in self.recursion.branches])
+        counts, means = (
+            np.bincount(self._told_apart, minlength=probabilities.size),
+            len(self._told_apart) * probabilities,
+        )
+        if (np.abs(counts - means) > DEVIATIONS * np.sqrt(means * (1 - probabilities)) + DEVIATIONS).any():
+            raise Disagreement(f"the code draws its branches with other probabilities, on {self.scene.description}")
+        if self.scene.is_moved:
+            return []
+        Vs = [Lyapunov(case, self.recursion, self.numbers, self.oracles) for case in proof.cases]
+        rate, values, allowance = float(self.theorem.rate or 1), {}, 0.0
+        for k in [0, *self._plotted(1)]:
+            now = Vs[self.taken[k]].summands(self._steps_from(k, 1))
+            mean = probabilities @ [sum(V.summands(self._steps_from(k + 1, 1))) for V in Vs]
+            values[k], allowance = sum(now), max(allowance, TOLERANCE * np.abs(now).sum())
+            if not -allowance <= mean <= rate * values[k] + allowance:
+                raise Disagreement(f"V does not fall in the mean at step {k}, on {self.scene.description}")
+        first = values.pop(0) or 1.0
+        run = Curve(self.scene.description, {k: value / first for k, value in values.items()})
+        return [Curve(THE_BOUND, {k: rate**k for k in values}), run]
+
+    def _require_the_bound(self, bound: Bound) -> list[Curve]:
+        assert self._gauge and self.recursion.start
+        first = self.states[0] | self.oracles.solution
+        for name, spaces in self.recursion.memory.items():
+            stated, real = (
+                self.numbers.vector(v, first, spaces) for v in (self.recursion.start[name], named(name, spaces))
+            )
+            if not np.abs(stated - real).max() <= TOLERANCE * max(np.abs(real).max(), np.abs(self.start).max()):
+                raise Disagreement(f"their first states differ, on {self.scene.description}")
+        most = self.numbers.scalar(bound.constant) * self._gauge.radius(self.states[0])
+        for k, (growth, summands) in self._measured.items():
+            rounding = OF_A_GAP * np.abs(summands).sum() + TOLERANCE**2 * most
+            if not sum(summands) <= (1 + TOLERANCE) * most / growth + rounding:
+                raise Disagreement(f"the bound fails at step {k}, on {self.scene.description}")
+        steps = self._plotted(bound.first_step)
+        run = Curve(self.scene.description, {k: sum(self._measured[k][1]) / (most or 1.0) for k in steps})
+        return [Curve(THE_BOUND, {k: 1 / self._measured[k][0] for k in steps}), run]

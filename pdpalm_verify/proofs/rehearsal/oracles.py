@@ -58,6 +58,11 @@ class BlockOracles:
             return np.concatenate([problem.blocks[i - 1].prox(g / d[0], 1 / d[0]) for i, g, d in pieces])
         return (problem.blocks[spaces[0] - 1] if len(spaces) == 1 else problem).argmin(given, M)
 
+    def other_side(self, term: str, side: int, given: Array) -> Any:
+        """The slope at a point, or for side 1, the point with a slope."""
+        block = self._plain.blocks[space_of(term) - 1]
+        return block.argmin(given, np.zeros((given.size, given.size))) if side else block.gradient(given)
+
     def value(self, term: str, point: Array) -> float:
         if term == NORMAL_CONE:
             return 0.0
@@ -87,6 +92,10 @@ class TermOracles:
         if call.oracle == RESOLVENT:
             return member.resolvent(given / weight, 1 / weight)
         return (given - member.resolvent(given, weight)) / weight  # By Moreau's identity.
+
+    def other_side(self, term: str, side: int, given: Array) -> Any:
+        """Without constraints, it is always the point that is given."""
+        return self._members[term].forward(given)
 
     def value(self, term: str, point: Array) -> float:
         return float(self._members[term].value(point))

@@ -12,7 +12,7 @@ from ...support.disk import jsonable
 from ...verification.instances.instance import Instance
 from ...verification.instances.plain import floats
 from ...verification.subjects.subject import Subject
-from ..algebra.ranges import NORM, PARAMETER, Range, is_norm, stem_of
+from ..algebra.ranges import COUNT, NORM, OWN_NUMBER, PARAMETER, Range, is_norm, stem_of
 from ..named import is_named
 from ..numerical import Numbers
 from ..recursion import SOLVE
@@ -22,6 +22,7 @@ from ..tracing.trace import Trace
 from .drawing import Shape, drawn
 
 STEPS, LONG_RUN = 12, 600
+WHOLE_RUN = 1002  # Along which a bound is checked. Its last two steps only complete the windows before them.
 MILDER_SCALE = 0.4  # As a power.
 NEAR, FAR = 1e-9, 1e3  # Relative distances to a finite end of a range, and toward 0 or infinity.
 SINGULAR = 1e12  # As a condition number.
@@ -34,7 +35,7 @@ SHAPES = (
     Shape(5, 2, 2**10),
     Shape(30, 12, 1),
 )
-SMALL = Shape(3, 2, 1)
+SMALL, WIDE = Shape(3, 2, 1), Shape(3, 5, 1)
 
 Ends = Mapping[str, tuple[Range, str]]  # For some parameters, a range and the end of it to approach.
 
@@ -46,6 +47,7 @@ class Scene:
     description: str
     is_compiled: bool  # The code is one of our methods, which runs on its kernels.
     steps: int = STEPS
+    is_moved: bool = False  # To a new point every few steps, since at rest all steps look alike.
     has_zero_blocks: bool = False  # The code may be undefined there, and its solution is not known.
 
 
@@ -84,7 +86,14 @@ class Scenes:
         if self.is_compiled:
             return
         for scene in self._one(SMALL, is_quadratic=True, ends={}):
-            yield replace(scene, steps=LONG_RUN)
+            yield replace(scene, steps=LONG_RUN, is_moved=True)
+
+    def whole_runs(self) -> Iterator[Scene]:
+        """Where the steps are not all alike, the first few show little."""
+        for shape, is_quadratic in ((SMALL, True), (WIDE, False)) if not self.theorem.recursion.is_stationary else ():
+            for scene in self._one(shape, is_quadratic, ends={}):
+                size = f"a problem with {len(scene.instance.star)} unknowns"
+                yield replace(scene, steps=WHOLE_RUN, description=size)
 
     def _with_zeros(self, scene: Scene, zero: tuple[int, ...]) -> Iterator[Scene]:
         """Nothing, if a `min` or a `max` then goes the way of another theorem."""
@@ -148,6 +157,8 @@ class Scenes:
                 numbers.symbols[name] = _near_an_end(numbers, *ends[name])
             elif name in self.symbols.radicands:
                 numbers.symbols[name] = math.sqrt(numbers.scalar(self.symbols.radicands[name]))
+            elif name in (COUNT, OWN_NUMBER):
+                numbers.symbols[name] = numbers.scalar(bounds.low)
             elif stem_of(name) == PARAMETER:
                 least = numbers.scalar(bounds.low)
                 width = 2 * (least or 1) if bounds.high is None else numbers.scalar(bounds.high) - least

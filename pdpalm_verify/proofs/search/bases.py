@@ -78,12 +78,9 @@ class Bases:
         window, problem = self.window, self.window.recursion.problem
         A = columns(problem.block_spaces)
         vectors = [v for names in [*window.states[: steps + 1], *window.outputs[:steps]] for v in names.values()]
-        slopes = []
-        for points in window.points.values():
-            for label, (at, slope) in points.items():
-                if call_and_step(label)[1] < steps:
-                    vectors.append(at)
-                    slopes.append(slope)
+        vectors += [vector for names in window.visited[: steps + 1] for vector in names.values()]
+        points = [window.points[term][label] for term in window.points for label in window.labels(term, steps)]
+        vectors, slopes = [*vectors, *(point.at for point in points)], [point.slope for point in points]
         found = [term for vector in vectors for term in vector + (A + roots(problem.proximal)) @ vector]
         if self.with_transposes:
             found += [term for vector in [*slopes, *(A.T @ vector for vector in vectors)] for term in vector]

@@ -97,7 +97,7 @@ def _small_probes(window: Window, converges: tuple[str, ...], case: Case, small:
     return {f"probe {j}": window.outputs[k][probe.call.name] for j, probe in enumerate(case.probes, 1)}
 
 
-def _first_in_each_space(terms: list[str]) -> list[str]:
+def first_in_each_space(terms: list[str]) -> list[str]:
     return [term for term in terms if term == next(other for other in terms if space_of(other) == space_of(term))]
 
 
@@ -105,7 +105,7 @@ def _bound_the_kkt_error(
     window: Window, converges: tuple[str, ...], case: Case, chosen: dict[str, Point], residuals: Combiner
 ) -> None:
     problem, omega = window.recursion.problem, window.omega(case.steps if case.is_at_the_end else 0)
-    defining = _first_in_each_space([term for term in problem.terms if problem.is_direct(term)])
+    defining = first_in_each_space([term for term in problem.terms if problem.is_direct(term)])
     if ROWS not in map(space_of, defining):
         case.point = case.point or window.omega(case.steps if case.is_at_the_end else 1).part(ROWS)
     z = case.point + Vector.total(chosen[term].at for term in defining)
@@ -127,7 +127,7 @@ def _bound_the_slopes(window: Window, case: Case, chosen: dict[str, Point], boun
     """A single-valued term's slope follows from its point, and one more in each space from the KKT error."""
     problem = window.recursion.problem
     set_valued = [term for term, assumed in problem.terms.items() if not assumed.is_single_valued]
-    following = _first_in_each_space([term for term in set_valued if problem.is_direct(term)])
+    following = first_in_each_space([term for term in set_valued if problem.is_direct(term)])
     if loose := [chosen[term].slope for term in set_valued if term not in following]:
         bounded = bounded | {slope_of(term): point.slope for term, point in chosen.items() if term not in set_valued}
         bounded |= squared_in(case.proofs["floor"], window, symbols, stem="floor")

@@ -103,7 +103,7 @@ def with_explicit_squares(facts: list[Fact], symbols: Ranges) -> list[Fact]:
     return found
 
 
-def _divided(case: Case, divisor: Scalar) -> Case:
+def divided_by(case: Case, divisor: Scalar) -> Case:
     def divided(fact: Fact) -> Fact:
         if isinstance(fact, Equation):
             return fact._replace(times=1 / divisor * fact.times)
@@ -123,8 +123,8 @@ def without_a_common_factor(case: Case, symbols: Ranges) -> Case:
     )
     shared = shared if symbols.is_positive(shared) else -shared
     if symbols.is_positive(shared):
-        facts = [fact for facts in _divided(case, shared).proofs.values() for fact in facts]
+        facts = [fact for facts in divided_by(case, shared).proofs.values() for fact in facts]
         if all(isinstance(fact, Equation) or symbols.is_nonnegative(fact.weight) for fact in facts):
-            case = _divided(case, shared)
+            case = divided_by(case, shared)
     numbers = dict.fromkeys([ONE, *(abs(number) for number, _ in weights)])
-    return min((_divided(case, number) for number in numbers), key=length_of_a_proof)
+    return min((divided_by(case, number) for number in numbers), key=length_of_a_proof)

@@ -10,9 +10,9 @@ from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from fractions import Fraction
 from typing import Any, NamedTuple
 
-from ..algebra.scalars import Scalar, common_denominator, monomial, polynomials, symbol
+from ..algebra.scalars import Powers, Scalar, common_denominator, monomial, polynomials, symbol
 from ..algebra.vectors import Combination, Form
-from .program import Column, Gram, Number
+from .program import Column, Gram, Number, combined
 
 Degrees = tuple[int, ...]  # One for each variable.
 
@@ -41,7 +41,7 @@ class Identity:
 
     def __init__(
         self,
-        name: str,
+        name: Any,
         variables: Sequence[str],
         claims: list[Form],
         facts: list[Form],
@@ -66,16 +66,34 @@ class Identity:
         found = [degrees for form in forms for _, _, degrees in self._column(form)] if self._variables else []
         return tuple(max((degrees[i] for degrees in found), default=0) for i in range(len(self._variables)))
 
+    def _exponents(self, powers: Powers) -> Degrees:
+        return tuple(dict(powers).get(q, 0) for q in self._variables)
+
+    def _cleared(self, forms: Iterable[Form]) -> Scalar:
+        """What a multiplier of these has in its numerator, beside a power of q. Its denominator is the identity's."""
+        return common_denominator(c for form in forms for c in form.values())
+
+    def _room(self, cleared: Form) -> Degrees:
+        """For that power of q."""
+        return tuple(most - own for most, own in zip(self._most, self._degrees([cleared]), strict=True))
+
+    def _powers(self, room: Iterable[int]) -> list[Degrees]:
+        """Those of at most these degrees."""
+        return list(up_to(room))
+
+    def _size(self, powers: Degrees) -> Degrees:
+        """The degrees that these powers count as."""
+        return powers
+
     def _column(self, form: Form) -> Column:
         """Of a form with polynomial coefficients."""
         return {
-            (self.name, key, tuple(dict(powers).get(q, 0) for q in self._variables)): number
+            (self.name, key, self._exponents(powers)): number
             for key, coefficient in form.items()
             for powers, number in polynomials(coefficient)[0].items()
         }
 
-    @staticmethod
-    def _raised(column: Column, *by: Degrees) -> Column:
+    def _raised(self, column: Column, *by: Degrees) -> Column:
         if not any(map(any, by)):
             return column
         return {(name, key, tuple(map(sum, zip(own, *by, strict=True)))): c for (name, key, own), c in column.items()}
@@ -83,19 +101,21 @@ class Identity:
     def power(self, degrees: Degrees) -> Scalar:
         return monomial(tuple(zip(self._variables, degrees, strict=True)))
 
-    def claim(self, form: Form, powers: list[Degrees]) -> list[Column]:
+    def claim(self, form: Form, weights: list[Scalar]) -> list[Column]:
+        """Of the form times each of these polynomials."""
         column = self._column(self._factor * form)
-        return [self._raised(column, power) for power in powers]
+        terms = (polynomials(weight)[0].items() for weight in weights)
+        return [combined((c, self._raised(column, self._exponents(powers))) for powers, c in each) for each in terms]
 
     def multiples(self, term: Any, form: Form, group: Hashable, is_free: bool = False) -> list[Number]:
         """One for each power of q that fits."""
-        cleared = common_denominator(form.values())
-        column, own = self._column(-cleared * form), self._degrees([cleared * form])
+        cleared = self._cleared([form])
+        column = self._column(-cleared * form)
         return [
             Number(
                 self._raised(column, power), is_free, group, Multiple(term, self.power(power) * cleared / self._factor)
             )
-            for power in up_to(most - degree for most, degree in zip(self._most, own, strict=True))
+            for power in self._powers(self._room(cleared * form))
         ]
 
     def squares(
@@ -104,13 +124,13 @@ class Identity:
         """`bilinear` is symmetric, and nonnegative on the span of these vectors."""
         vectors = [common_denominator(vector.values()) * vector for vector in vectors]
         forms = {(a, b): bilinear(vectors[a], vectors[b]) for b in range(len(vectors)) for a in range(b + 1)}
-        cleared = common_denominator(c for form in forms.values() for c in form.values())
+        cleared = self._cleared(forms.values())
         diagonal = {a: self._column(-cleared * forms[a, a]) for a in range(len(vectors))}
         twice = {pair: self._column(-2 * cleared * form) for pair, form in forms.items()}
-        own, grams = [self._degrees([cleared * forms[a, a]]) for a in range(len(vectors))], []
-        for odd in up_to(min(most, 1) for most in self._most):
-            rooms = ([(m - d - e) // 2 for m, d, e in zip(self._most, degrees, odd, strict=True)] for degrees in own)
-            rows = [(a, power) for a, room in enumerate(rooms) for power in up_to(room)]
+        rooms, grams = [self._room(cleared * forms[a, a]) for a in range(len(vectors))], []
+        for odd in self._powers(min(most, 1) for most in self._most):
+            halves = ([(most - used) // 2 for most, used in zip(room, self._size(odd), strict=True)] for room in rooms)
+            rows = [(a, power) for a, half in enumerate(halves) for power in self._powers(half)]
             columns = {
                 (i, j): self._raised(diagonal[a] if i == j else twice[a, b], first, second, odd)
                 for j, (b, second) in enumerate(rows)

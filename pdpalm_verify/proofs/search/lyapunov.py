@@ -8,21 +8,22 @@ region, and leaves room for a short proof.
 import functools
 import itertools
 import math
-from collections.abc import Hashable
 from fractions import Fraction
 from typing import Any, NamedTuple
 
-from ...classes.base import Inequality
-from ..algebra.scalars import ONE
-from ..algebra.vectors import Form, Term, Vector, inner, named, product_of, single
-from ..recursion import STAR, Window, call_and_step
-from ..theorem import CONVEXITY, SYMMETRY, Between, Gap, Hessian
-from .bases import Bases, suffixes
+from ..algebra.scalars import ONE, Scalar
+from ..algebra.vectors import Form, Term, Vector, inner, single
+from ..recursion import Window
+from ..theorem import Case
+from .bases import Bases
+from .closing import close
 from .coordinates import Coordinates
-from .facts import semidefinite_operators, usable_constants
+from .explicit import without_a_common_factor
 from .identities import Degrees, Identity, Multiple, up_to
-from .program import Number, Program
-from .quadratics import asymmetry, combinations_of, hessian_form, quadratic_terms
+from .offers import Offer, Offers, Part
+from .program import Number
+from .restoring import Restorer
+from .rounding import Solution
 from .setup import Setup
 
 FLOOR, DESCENT = "floor", "descent"
@@ -34,19 +35,6 @@ class Shape(NamedTuple):
     history: int  # V is a form in this many steps, and so in one more state.
     with_transposes: bool
     degrees: Degrees = ()  # Of V's weights, in each variable.
-
-
-class Offer(NamedTuple):
-    """Something that is nonnegative or zero, as a part of one inequality."""
-
-    inequality: str
-    fact: Any  # With the weight 1, and in the units of the search.
-
-
-def _weight_for(inequality: Inequality) -> Fraction:
-    """A power of ten that brings its coefficients near 1, so that a small multiplier means a small term."""
-    largest = max([1.0, *(abs(float(c)) for c in inequality[:3] if isinstance(c, Fraction | int))])
-    return Fraction(1, 10 ** math.floor(math.log10(largest)))
 
 
 class Search:
@@ -65,107 +53,66 @@ class Search:
         """With `names_states`, V may also be written in the later states. That adds no V, but may shorten one."""
         self.setup, self.shape, self.rate, self.is_lean = setup, shape, rate, is_lean
         self.coordinates = coordinates or setup.coordinates
-        self.window, history = Window(setup.recursion, shape.history + 1), shape.history
-        self.uses = usable_constants(setup.units, self.coordinates)
-        self._used = {term: {c: self.coordinates.of(v) for c, v in used.items()} for term, used in self.uses.items()}
-        self._operators = semidefinite_operators(setup.units, self.coordinates)
-        self._bases = Bases(self.window, setup.converges, shape.with_transposes, only_what_is_read=is_lean)
+        self._offers = Offers(setup.units, self.coordinates)
+        self.program, self.needs = self._offers.program, NEEDS if is_lean else ()
+        self._build(names_states)
 
+    def _build(self, names_states: bool) -> None:
+        setup, offers, history, rate = self.setup, self._offers, self.shape.history, self.rate
+        window = Window(setup.recursion, history + 1)
+        self._bases = Bases(window, setup.converges, self.shape.with_transposes, only_what_is_read=self.is_lean)
         terms = self._bases.terms(history)
-        parts = self._parts_of_V([*terms, *(self._bases.later_states(history) if names_states else [])])
-        following = (single(term).substituted(self.window.seen_from(1)) for term in terms)
-        every = self._bases.shown([*self._bases.terms(history + 1), *itertools.chain.from_iterable(following)])
-        self.program = Program()
-        floor = self._identity(FLOOR, [now for now, _ in parts.values()], history, terms)
-        self._descent = self._identity(DESCENT, [rate * now - then for now, then in parts.values()], history + 1, every)
-        powers = list(up_to(shape.degrees))
-        for part, (now, then) in parts.items():
-            columns = zip(floor.claim(now, powers), self._descent.claim(rate * now - then, powers), powers, strict=True)
-            self.program.numbers += [Number(a | b, True, part, Multiple(part, floor.power(p))) for a, b, p in columns]
-        if is_lean:
-            self._need(floor, NEEDS[0], self._bases.read_of(history))
-            self._need(self._descent, NEEDS[1], self._last_step() if rate == 1 else self._bases.read_of(history))
-
-    def _parts_of_V(self, terms: list[Term]) -> dict[Hashable, tuple[Form, Form]]:
-        """Each product or gap, with its form now and one step later."""
-        now, then = ({term: single(term).substituted(self.window.seen_from(k)) for term in terms} for k in (0, 1))
-        pairs = (pair for pair in itertools.combinations_with_replacement(terms, 2) if pair[0].space == pair[1].space)
-        distinct = {product_of(*pair): pair for pair in sorted(pairs, key=lambda pair: -len(pair[1].word))}
-        parts: dict[Hashable, tuple[Form, Form]] = {
-            (s, t): (inner(now[s], now[t]), inner(then[s], then[t])) for s, t in distinct.values()
-        }
-        for term, used in self._used.items():
-            if convexity := self.window.inequalities(term, used).get(CONVEXITY):
-                weight = _weight_for(convexity)
-                for call, k in map(call_and_step, self._labels(term, self.shape.history)[1:]):
-                    first, second = (self.window.between(term, f"{call}[{j}]", STAR, convexity) for j in (k, k + 1))
-                    parts[Gap(weight, term, call, k)] = weight * first, weight * second
-        return parts
-
-    def _labels(self, term: str, steps: int) -> list[str]:
-        return [label for label in self.window.points[term] if label == STAR or call_and_step(label)[1] < steps]
-
-    def _identity(self, name: str, claims: list[Form], steps: int, terms: list[Term]) -> Identity:
-        """All that is known to be nonnegative or zero in these steps may be a term of it."""
-        nonnegative, zero = self._inequalities(steps), self._equations(steps, terms)
-        norms = [known.operator for known in self._operators]
-        facts = [*nonnegative.values(), *zero.values(), *(inner(named("I", P.spaces()), P) for P in norms)]
-        identity = Identity(
-            name, self.coordinates.variables, claims, facts, self.shape.degrees, bool(self.setup.model.coefficients)
+        parts = offers.parts_of_V(
+            window, [*terms, *(self._bases.later_states(history) if names_states else [])], history
         )
-        for fact, form in (nonnegative | zero).items():
-            self.program.numbers += identity.multiples(Offer(name, fact), form, Offer(name, fact), is_free=fact in zero)
+        now, then = (offers.forms_of(parts, window, k) for k in (0, 1))
+        falls = [rate * a - b for a, b in zip(now, then, strict=True)]
+        floor = self._floor(0, self._bases, now)
+        self._descent = self._fall(0, self._bases, falls)
+        for part, value, fall in zip(parts, now, falls, strict=True):
+            self._add(Part(part), [(floor, value), (self._descent, fall)])
+        if self.is_lean:
+            offers.need(floor, NEEDS[0], self._bases.read_of(history))
+            offers.need(self._descent, NEEDS[1], self._last_step() if rate == 1 else self._bases.read_of(history))
 
-        on_the_face = name == DESCENT and self.rate == 1  # With a linear rate there is no other solution.
-        at_hand = set(terms)
-        for j, (P, spaces, _, template) in enumerate(self._operators):
-            domain = [t for t in terms if t.space in spaces and at_hand.issuperset(self._operators[j].reaches(t))]
-            vectors = self.setup.face.within(domain) if on_the_face else [*map(single, domain)]
-            product = functools.partial(_product_in, P)
-            self.program.grams += identity.squares(Offer(name, template), vectors, product, (name, j))
-        for term in quadratic_terms(self.window.recursion.problem):
-            points = combinations_of(self._labels(term, steps)[1:], on_the_face)
-            product = functools.partial(hessian_form, self.window.points[term], self._used[term])
-            self.program.grams += identity.squares(
-                Offer(name, Hessian(ONE, term, [], [])), points, product, (name, term)
-            )
-        return identity
+    def _fitted(self, claims: list[Form], name: Any, facts: list[Form]) -> Identity:
+        has_symbols = bool(self.setup.model.coefficients)
+        return Identity(name, self.coordinates.variables, claims, facts, self.shape.degrees, has_symbols)
 
-    def _inequalities(self, steps: int) -> dict[Any, Form]:
-        found = {}
-        for term, used in self._used.items():
-            for kind, inequality in self.window.inequalities(term, used).items():
-                pairs, weight = (
-                    itertools.permutations if inequality.in_values else itertools.combinations,
-                    _weight_for(inequality),
-                )
-                # L²‖u − v‖² − ‖h − g‖² is measured as a slope squared, and all others as a slope times a point.
-                unit = ONE if inequality.in_values or inequality.mixed else self.setup.units.term_step(term)
-                for at, base in pairs(self._labels(term, steps), 2):
-                    found[Between(weight * unit, term, at, base, kind)] = weight * self.window.between(
-                        term, at, base, inequality
-                    )
-        return found
+    def _floor(self, branch: int, bases: Bases, claims: list[Form]) -> Identity:
+        fitted, history = functools.partial(self._fitted, claims), self.shape.history
+        return self._offers.identity(Offer(FLOOR, None, branch), fitted, bases.window, history, bases.terms(history))
 
-    def _equations(self, steps: int, terms: list[Term]) -> dict[Any, Form]:
-        """A quadratic's Hessian is symmetric, and any vector is orthogonal to what a solve makes zero."""
-        found: dict[Any, Form] = {}
-        for term in quadratic_terms(self.window.recursion.problem):
-            graph = self.window.points[term]
-            for at, base in itertools.combinations(self._labels(term, steps)[1:], 2):
-                found[Between(ONE, term, at, base, SYMMETRY)] = asymmetry(graph[at], graph[base])
-        for zero, vector in self.window.equations.items():
-            if call_and_step(zero)[1] < steps:
-                found |= {(zero, term): inner(vector, single(term)) for term in suffixes(terms)}
-        return {fact: form for fact, form in found.items() if form}
+    def _fall(self, branch: int, bases: Bases, claims: list[Form]) -> Identity:
+        fitted, history, then = functools.partial(self._fitted, claims), self.shape.history, bases.window.seen_from(1)
+        following = (single(term).substituted(then) for term in bases.terms(history))
+        terms: list[Term] = bases.shown([*bases.terms(history + 1), *itertools.chain.from_iterable(following)])
+        face = self.setup.face if self.rate == 1 else None  # With a linear rate there is no other solution.
+        return self._offers.identity(Offer(DESCENT, None, branch), fitted, bases.window, history + 1, terms, face)
+
+    def _add(self, part: Part, shares: list[tuple[Identity, Form]]) -> None:
+        """A part of V, with what it adds to each identity."""
+        weights: list[Scalar] = [shares[0][0].power(degrees) for degrees in up_to(self.shape.degrees)]
+        columns = zip(*(identity.claim(form, weights) for identity, form in shares), strict=True)
+        for weight, own in zip(weights, columns, strict=True):
+            column = {key: entry for each in own for key, entry in each.items()}
+            self.program.numbers.append(Number(column, True, part, Multiple(part, weight)))
 
     def _last_step(self) -> list[Vector]:
         before, after = (self._bases.read_of(self.shape.history + k) for k in (0, 1))
         return [*filter(None, (a - b for a, b in zip(before, after, strict=True)))]
 
-    def _need(self, identity: Identity, group: str, vectors: list[Vector]) -> None:
-        form = Form.total(inner(vector, vector) for vector in vectors)
-        self.program.numbers += identity.multiples(Offer(identity.name, vectors), form, group)
+    def _restorer(self) -> Restorer:
+        return Restorer(self.setup.units, self.coordinates, self.shape.degrees, self._offers.uses, (FLOOR, DESCENT))
+
+    def proof(self, solution: Solution, is_explicit: bool = False) -> Any:
+        """With `is_explicit`, each matrix is written as squares. It raises if the squares do not close the proof."""
+        setup, symbols = self.setup, self.coordinates.symbols
+        case = Case(self.shape.history + 1, setup.model.rest, probes=setup.probes, is_at_the_end=self.is_lean)
+        case = self._restorer().filled(case, solution, is_explicit)
+        case = without_a_common_factor(case, symbols) if is_explicit else case
+        close(Window(setup.real, case.steps), setup.converges, case, symbols, has_rate=self.rate != 1)
+        return case
 
     def deficit(self) -> float:
         """Of a lean search: the least multiple of the last step's square by which a V that is at least 1 may grow."""
@@ -174,7 +121,3 @@ class Search:
         program.numbers += self._descent.multiples(None, form, DEFICIT)
         sizes = program.least({DEFICIT: 1.0}, NEEDS[:1])
         return math.inf if sizes is None else sizes[DEFICIT]
-
-
-def _product_in(P: Vector, u: Vector, v: Vector) -> Form:
-    return inner(u, P @ v)

@@ -30,7 +30,7 @@ def _relaxation(window: Window) -> Scalar:
 class ProximalStep:
     def __init__(self, recursion: Recursion) -> None:
         problem = recursion.problem
-        if recursion.memory or problem.smooth or not problem.has_constraints:
+        if recursion.memory or problem.smooth or not (problem.has_constraints and recursion.is_stationary):
             raise NoCertificate(NOT_PROXIMAL)
         self.recursion, self.window = recursion, Window(recursion, STEPS)
         window, omega = self.window, self.window.omega(0)

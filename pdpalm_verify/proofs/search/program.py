@@ -29,6 +29,7 @@ class Number:
     is_free: bool  # Otherwise it is nonnegative.
     group: Hashable  # The numbers of one term of the proof. A short proof keeps few groups.
     meaning: Any = None
+    is_the_unit: bool = False  # A solution is scaled to make it 1, if there is such a number.
 
 
 @dataclass(frozen=True, eq=False)

@@ -96,7 +96,12 @@ def _resting(recursion: Recursion) -> tuple[dict[str, Vector], dict[str, Scalar]
             own = [solution.points[term] for term in call.terms]
             known[f"{call.name}[0]"] = Vector.total(p.at if call.oracle == RESOLVENT else p.slope for p in own)
 
-    conditions = [window.states[1][name] - vector for name, vector in window.states[0].items()]
+    now = window.outputs[0] | {"b": solution.b}
+    conditions = [
+        state[name].substituted(now) - vector
+        for state in recursion.outcomes
+        for name, vector in window.states[0].items()
+    ]
     conditions += window.equations.values()
     for term, points in window.points.items():
         there = solution.points[term]

@@ -29,7 +29,8 @@ def rounded(program: Program, center: Center, denominators: Iterable[int] = DECI
     """One for each denominator that serves. Each seems to lie in the cones. The checker has the last word on that."""
     (keys, equations), nonnegative = program.equations, program.nonnegative
     free = [j for j, number in enumerate(program.numbers) if number.is_free]
-    scale = 1 / (np.abs(center.point[free]).max(initial=0) or 1)
+    unit = [j for j, number in enumerate(program.numbers) if number.is_the_unit]
+    scale = 1 / (np.abs(center.point[unit or free]).max(initial=0) or 1)
     point, margin, dense = scale * center.point, scale * center.margin, equations.toarray()
     weights, multipliers = np.ones(point.size), point[nonnegative]
     weights[free] = OF_V
@@ -38,6 +39,7 @@ def rounded(program: Program, center: Center, denominators: Iterable[int] = DECI
     )
     point = np.where(weights > 0, point, 0)
 
+    weights[unit] = 0
     pivots = independent(dense * weights)
     rows = independent(dense[:, pivots].T) if pivots.size < len(keys) else np.arange(len(keys))
     factors = scipy.linalg.lu_factor(dense[np.ix_(rows, pivots)])

@@ -9,16 +9,17 @@ import itertools
 import time
 from collections.abc import Collection, Hashable
 from fractions import Fraction
-from typing import Any
+from typing import Any, Protocol
 
 from ..recursion import call_and_step
-from ..theorem import Case, Gap, NoCertificate
+from ..theorem import Gap, NoCertificate
+from .coordinates import Coordinates
 from .explicit import length_of
 from .faces import on_its_face
 from .identities import Family
-from .lyapunov import NEEDS, Offer, Search
+from .lyapunov import Shape
+from .offers import Offer, Part
 from .program import Center, Program
-from .restoring import case_of
 from .rounding import DECIMALS, Solution, rounded
 
 REWEIGHTINGS = 4
@@ -32,6 +33,17 @@ ROUNDINGS = 6  # The shortest of the first so many is kept.
 Found = tuple[Program, Center]
 
 
+class Lean(Protocol):
+    """A search that asks only for what its theorem needs."""
+
+    program: Program
+    needs: Any  # The groups that must not be zero.
+    shape: Shape
+    coordinates: Coordinates
+
+    def proof(self, solution: Solution, is_explicit: bool = False) -> Any: ...
+
+
 def _is_an_equation(group: Hashable) -> bool:
     """The multiples of a solve's equation count as one term."""
     return isinstance(group, Offer) and type(group.fact) is tuple
@@ -41,17 +53,17 @@ def _price(group: Any, history: int, of_V: float) -> float:
     """A square of the last state is the plainest term of V."""
     if isinstance(group, Offer):
         return 1.0
-    if isinstance(group, Gap):
+    if isinstance(part := group.of, Gap):
         return 2 * of_V
-    is_late = all(call_and_step(term.name)[1] + term.name.startswith("u") == history for term in group)
-    return of_V * (1 if group[0] == group[1] else 2) * (1 if is_late else 2)
+    is_late = all(call_and_step(term.name)[1] + term.name.startswith("u") == history for term in part)
+    return of_V * (1 if part[0] == part[1] else 2) * (1 if is_late else 2)
 
 
-def _sizes(program: Program, prices: dict[Hashable, float]) -> dict[Hashable, float]:
+def _sizes(program: Program, prices: dict[Hashable, float], needs: Any) -> dict[Hashable, float]:
     """Of the terms, in a sparse solution, and as shares of the largest."""
     shares = dict.fromkeys(prices, 1.0)
     for _ in range(REWEIGHTINGS):
-        sizes = program.least({group: prices[group] / (share + LEAST_SHARE) for group, share in shares.items()}, NEEDS)
+        sizes = program.least({group: prices[group] / (share + LEAST_SHARE) for group, share in shares.items()}, needs)
         if sizes is None:
             break
         largest = max(sizes.values())
@@ -61,7 +73,7 @@ def _sizes(program: Program, prices: dict[Hashable, float]) -> dict[Hashable, fl
 
 def _groups(program: Program) -> list[Hashable]:
     groups = dict.fromkeys(number.group for number in program.numbers)
-    return [group for group in groups if not (group in NEEDS or _is_an_equation(group))]
+    return [group for group in groups if isinstance(group, Offer | Part) and not _is_an_equation(group)]
 
 
 def _count(found: Found) -> int:
@@ -79,7 +91,7 @@ def _without_rows(program: Program, family: Family, rows: Collection[int]) -> Pr
 
 
 class Shortener:
-    def __init__(self, search: Search) -> None:
+    def __init__(self, search: Lean) -> None:
         self._search, self._work, self._deadline = search, 0, time.process_time() + MOST_SECONDS
 
     def _may_go_on(self) -> bool:
@@ -88,12 +100,12 @@ class Shortener:
     def _as_a_proof(self, program: Program) -> Found | None:
         """Whether the squares close a proof does not depend on the numbers, so any numbers show it."""
         self._work += len(program.columns)
-        if (found := on_its_face(program, NEEDS)) is None:
+        if (found := on_its_face(program, self._search.needs)) is None:
             return None
         numbers = [(number, Fraction(j * j + 1)) for j, number in enumerate(found[0].numbers)]
         grams = [(gram, []) for gram in found[0].grams]  # type: ignore[var-annotated]
         with contextlib.suppress(NoCertificate):
-            case_of(self._search, Solution(numbers, grams))
+            self._search.proof(Solution(numbers, grams))
             return found
         return None
 
@@ -109,7 +121,9 @@ class Shortener:
 
     def _thinned(self, found: Found, of_V: float) -> Found:
         history = self._search.shape.history
-        sizes = _sizes(found[0], {group: _price(group, history, of_V) for group in _groups(found[0])})
+        sizes = _sizes(
+            found[0], {group: _price(group, history, of_V) for group in _groups(found[0])}, self._search.needs
+        )
         self._work += REWEIGHTINGS * len(found[0].columns)
         smallest_first = sorted(sizes, key=sizes.__getitem__)
         found = self._without(found, [group for group in smallest_first if sizes[group] < NOTHING])
@@ -129,23 +143,23 @@ class Shortener:
                     found = self._as_a_proof(smaller) or found
         return found
 
-    def case(self) -> Case | None:
+    def proof(self) -> Any:
         if (found := self._as_a_proof(self._search.program)) is None:
             return None
         thinned = (self._thinned(found, of_V) for of_V in PRICES_OF_V if self._may_go_on())
         program, center = min(thinned, key=_count, default=found)
         if self._search.coordinates.variables:  # Each weight is a polynomial, which may do with fewer powers.
             self._work = 0
-            for number in reversed(program.numbers):
+            for number in reversed([number for number in program.numbers if not number.is_the_unit]):
                 program, center = self._without((program, center), [number])
             self._work = 0
             program, center = self._with_fewer_vectors((program, center), {gram.group for gram in program.grams})
         else:  # The matrices have room for what is needed.
-            center = (program := program.without(NEEDS)).center(counts_multipliers=True)
+            center = (program := program.without(self._search.needs)).center(counts_multipliers=True)
         solutions = list(itertools.islice(rounded(program, center, DENOMINATORS), ROUNDINGS))
         for solution in sorted(solutions, key=_length):
             with contextlib.suppress(NoCertificate):
-                return case_of(self._search, solution, is_explicit=True)
+                return self._search.proof(solution, is_explicit=True)
         return None
 
 

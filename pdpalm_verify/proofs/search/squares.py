@@ -32,7 +32,7 @@ def _square(weight: Scalar, vector: Vector, **kind: object) -> Squares:
 
 def sums_of_squares(H: Vector, recursion: Recursion) -> Iterator[list[Squares]]:
     """Their vectors are operators, to be applied to v."""
-    symbols, form = recursion.symbols, inner(identity(recursion.problem.omega_spaces), H)
+    symbols, form = recursion.symbols, inner(identity([ROWS, *recursion.problem.block_spaces]), H)
     for spent in _uses_of_norms(form, recursion):
         left, in_norms = form, []
         for (blocks, N), weight in spent:

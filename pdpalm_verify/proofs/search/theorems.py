@@ -6,21 +6,22 @@ import math
 from collections.abc import Iterator
 from dataclasses import replace
 from fractions import Fraction
+from typing import Any
 
 from ..algebra.ranges import Ranges
 from ..problems import NORMAL_CONE, space_of
 from ..recursion import Recursion
 from ..theorem import Case, NoCertificate, Split, Theorem
+from .branches import search_for
 from .coordinates import AtTheirWorst
 from .explicit import length_of_a_proof
 from .faces import on_its_face
-from .lyapunov import NEEDS, Search, Shape
+from .lyapunov import Search, Shape
 from .metric import by_a_metric
 from .pieces import cover, ratios_of
 from .quadratics import quadratic_terms
 from .regions import shapes_for_a_region
 from .rest import with_normals_scaled
-from .restoring import case_of
 from .rounding import rounded
 from .setup import Model, Setup
 from .shortening import Shortener
@@ -55,35 +56,38 @@ def _use_of(term: str) -> str:
 
 
 def _short_shapes(model: Model) -> list[Shape]:
-    """With no matrix, transposes add nothing."""
-    return [shape for shape in SHORT_SHAPES if shape.with_transposes or model.recursion.problem.blocks]
+    """With no matrix, transposes add nothing. A random step's V is of one step."""
+    shapes = [shape for shape in SHORT_SHAPES if shape.history == 1 or not model.recursion.branches]
+    return [shape for shape in shapes if shape.with_transposes or model.recursion.problem.blocks]
 
 
-def _case(search: Search) -> Case | None:
+def _case(search: Search) -> Any:
     if search.is_lean:
-        found = on_its_face(search.program, NEEDS)
+        found = on_its_face(search.program, search.needs)
     else:
         found = (search.program, center) if (center := search.program.center()).has_room else None
     if found and (solution := next(rounded(*found), None)):
         with contextlib.suppress(NoCertificate):
-            case = case_of(search, solution)
+            case = search.proof(solution)
             case.shortened = functools.partial(_shortened, search.setup, search.shape, search.rate, search.coordinates)
             return case
     return None
 
 
-def _shortened(setup: Setup, shape: Shape, rate: Fraction, coordinates: AtTheirWorst) -> Case | None:
+def _shortened(setup: Setup, shape: Shape, rate: Fraction, coordinates: AtTheirWorst) -> Any:
     """A lean search may need less history than the one that found the proof."""
 
     def first_of(shapes: list[Shape]) -> Iterator[Case]:
         for candidate in shapes:
-            search = Search(setup, candidate, rate, coordinates=coordinates, is_lean=True, names_states=True)
-            if len(search.program.columns) <= MOST_TO_SHORTEN and (case := Shortener(search).case()):
+            search = search_for(setup, candidate, rate, coordinates=coordinates, is_lean=True, names_states=True)
+            if len(search.program.columns) <= MOST_TO_SHORTEN and (case := Shortener(search).proof()):
                 yield case
                 return
 
     shorter = [other._replace(degrees=shape.degrees) for other in _short_shapes(setup.model) if other[:2] < shape[:2]]
     cases = [*first_of([*shorter, shape])]
+    if setup.recursion.branches:
+        return next(iter(cases), None)
     if shape.degrees and shape.history <= 1:  # A higher degree may make up for the history or the transposes.
         higher = tuple(degree + 1 for degree in shape.degrees)
         cases += first_of([other._replace(degrees=higher) for other in shorter if other.history == 0])
@@ -106,22 +110,25 @@ def _with_long_memory(setup: Setup) -> Iterator[Case | None]:
             return
 
 
-def _attempts(model: Model, is_thorough: bool) -> Iterator[tuple[Setup, Case | Split | None]]:
-    symbols, shapes = model.recursion.symbols, _short_shapes(model)
+def _attempts(model: Model, is_thorough: bool) -> Iterator[tuple[Setup, Any]]:
+    symbols, shapes, is_random = model.recursion.symbols, _short_shapes(model), bool(model.recursion.branches)
     plain = richest = model.worst and Setup(model, model.worst)
     if plain:
-        yield from ((plain, _case(Search(plain, shape))) for shape in shapes)
-        if quadratic_terms(model.recursion.problem) and (probing := Setup(model, plain.coordinates, True)).probes:
+        yield from ((plain, _case(search_for(plain, shape))) for shape in shapes)
+        has_a_quadratic = quadratic_terms(model.recursion.problem) and not is_random
+        if has_a_quadratic and (probing := Setup(model, plain.coordinates, True)).probes:
             richest = probing
             yield probing, _case(Search(probing, shapes[-1]))
     if not is_thorough:
         return
     if model.variables:
-        whole = Setup(model, model.variables)
-        for shape in shapes_for_a_region(model, [*shapes, Shape(LONG_HISTORIES[0], with_transposes=True)]):
-            if len((search := Search(whole, shape, is_lean=True)).program.columns) <= MOST_COLUMNS:
+        whole, longer = Setup(model, model.variables), [] if is_random else [Shape(LONG_HISTORIES[0], True)]
+        for shape in shapes_for_a_region(model, [*shapes, *longer]):
+            if len((search := search_for(whole, shape, is_lean=True)).program.columns) <= MOST_COLUMNS:
                 yield whole, _case(search)
-    if plain and (ratios := ratios_of(plain.units, symbols)):
+    if is_random:
+        yield from ((plain, _case(search_for(plain, shape, is_lean=True))) for shape in shapes[:1] if plain)
+    elif plain and (ratios := ratios_of(plain.units, symbols)):
         yield from ((plain, cover(symbols, ratios, functools.partial(_on_a_piece, plain, shape))) for shape in shapes)
     elif richest:
         yield richest, _case(Search(richest, shapes[-1], is_lean=True))
@@ -150,7 +157,7 @@ def rate_theorem(recursion: Recursion) -> Theorem:
     setup = Setup(model, model.worst)
     missed, reached, odds, searches = 1 / LARGEST_ODDS, LARGEST_ODDS, LARGEST_ODDS, []
     while reached > missed * (1 + RATE_ACCURACY):
-        search = Search(setup, SHAPE_OF_A_RATE, _rate_with(odds))
+        search = search_for(setup, SHAPE_OF_A_RATE, _rate_with(odds))
         if search.program.center().has_room:
             reached = odds
             searches.append(search)
@@ -168,7 +175,7 @@ def _rate_with(odds: float) -> Fraction:
     return lesser if odds < 1 else 1 - lesser
 
 
-def _with_short_cases(proof: Case | Split) -> Case | Split:
+def _with_short_cases(proof: Any) -> Any:
     if isinstance(proof, Split):
         return proof._replace(below=_with_short_cases(proof.below), above=_with_short_cases(proof.above))
     return (proof.shortened and proof.shortened()) or proof  # A proof by a metric is as short as it gets.

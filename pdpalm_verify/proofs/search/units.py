@@ -4,14 +4,15 @@ Each space gets a step size: τᵢ for a block, and σ for the rows. Then σAᵢ
 ⟨·,·⟩/τᵢ and ⟨·,·⟩/σ. The proof is written back in the original units, where the checker sees every symbol.
 """
 
+import math
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 
-from ..algebra.scalars import ONE, Scalar
-from ..algebra.vectors import IDENTITY, ROWS, Term, Vector, named
+from ..algebra.scalars import ONE, Scalar, factors
+from ..algebra.vectors import IDENTITY, ROWS, Form, Product, Term, Vector, named
 from ..problems import space_of
-from ..recursion import OMEGA, RESOLVENT, SOLVE, Call, Recursion, call_and_step
+from ..recursion import FORWARD, OMEGA, RESOLVENT, SOLVE, Call, Recursion, Visit, call_and_step
 
 Unit = tuple[str, int]  # Of a named vector's part in a space, or under the name STEP, that space's step size.
 STEP = "step size"
@@ -24,9 +25,12 @@ def _definition(call: Call) -> tuple[str, Vector]:
 
 
 class Units:
-    def __init__(self, recursion: Recursion, fixed: Mapping[Unit, Scalar] | None = None) -> None:
+    def __init__(
+        self, recursion: Recursion, fixed: Mapping[Unit, Scalar] | None = None, visits: Sequence[Visit] = ()
+    ) -> None:
         self._real = recursion
         self._oracles = {call.name: call.oracle for call in recursion.calls if call.oracle != SOLVE}
+        self._oracles |= {visit.name: RESOLVENT if visit.side else FORWARD for visit in visits}
         self._values: dict[Unit, Scalar] = dict(fixed or {})
         conditions = sorted(self._conditions(), key=lambda condition: len(condition[1]))
         problem = recursion.problem
@@ -39,8 +43,8 @@ class Units:
                 norms = [N for blocks, N in problem.norms if name == STEP and blocks == (space,)]
                 self._values[unit] = 1 / (self.step(ROWS) * norms[0] ** 2) if norms else ONE
         calls = [self._scaled_call(call) for call in recursion.calls]
-        following = {name: self._in_units_of(name, vector) for name, vector in recursion.next.items()}
-        self.recursion = replace(recursion, calls=calls, next=following)
+        start = recursion.start and self._state_in_units(recursion.start)
+        self.recursion = replace(recursion, calls=calls, start=start).with_next_states(self._state_in_units)
 
     def _own_unit(self, name: str, space: int) -> Counter[Unit]:
         """As powers of the unknown units.
@@ -68,11 +72,19 @@ class Units:
 
     def _conditions(self) -> Iterator[tuple[Scalar, dict[Unit, int]]]:
         """Each coefficient, with the powers of the units that must make it a constant."""
-        for name, vector in [*map(_definition, self._real.calls), *self._real.next.items()]:
+        following = [pair for state in self._real.outcomes for pair in state.items()]
+        for name, vector in [*map(_definition, self._real.calls), *following]:
             for term, coefficient in vector.items():
                 powers = self._powers(term)
                 powers.subtract(self._own_unit(name, term.space))
-                yield coefficient, {unit: power for unit, power in powers.items() if power}
+                yield self._steady(coefficient), {unit: power for unit, power in powers.items() if power}
+
+    def _steady(self, coefficient: Scalar) -> Scalar:
+        """Without its factors that change with a schedule, since a unit must be the same in every step."""
+        if self._real.counter is None:
+            return coefficient
+        changing = (base**power for base, power in factors(coefficient)[1] if self._real.symbols.changes(base))
+        return coefficient / math.prod(changing, start=ONE)
 
     def _settle(self, coefficient: Scalar, powers: dict[Unit, int]) -> bool:
         """If one unit is unknown, choose it to make this coefficient ±1."""
@@ -115,6 +127,19 @@ class Units:
 
     def _in_units_of(self, name: str, vector: Vector) -> Vector:
         return Vector({term: c / self.of(name, term.space) for term, c in self.converted(vector).items()})
+
+    def _state_in_units(self, state: dict[str, Vector]) -> dict[str, Vector]:
+        return {name: self._in_units_of(name, vector) for name, vector in state.items()}
+
+    def size_of_a_product(self, left: Term, right: Term) -> Scalar:
+        """Their inner product in the original units, over that in these."""
+        return self.size(left) * self.size(right) * self.step(left.space)
+
+    def converted_form(self, form: Form) -> Form:
+        """A function's values keep their unit."""
+        return Form(
+            {key: c * self.size_of_a_product(*key) if isinstance(key, Product) else c for key, c in form.items()}
+        )
 
     def _scaled_call(self, call: Call) -> Call:
         left = self._in_units_of(*_definition(call))

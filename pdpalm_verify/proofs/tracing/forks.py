@@ -10,11 +10,16 @@ UNDECIDED = (
     "a `min` or a `max` of numbers that the tracer cannot put in order. "
     "Compare two step sizes that are each a product of powers, or write 1/(1/a + 1/b) for min(a, b)"
 )
+ON_THE_COUNTER = (
+    "a branch, a `min` or a `max` that may go another way in a later step (write one formula for all steps)"
+)
 
 
 def fork_on(difference: Scalar) -> NoReturn:
     """Cuts one symbol's range at a zero of the difference. The trace starts again on each side."""
     symbols = current().symbols
+    if symbols.changes(difference):
+        refuse(ON_THE_COUNTER)
     for factor, _ in factors(difference)[1]:
         if not (symbols.is_nonnegative(factor) or symbols.is_nonnegative(-factor)):
             _fork_on_a_factor(factor, symbols)

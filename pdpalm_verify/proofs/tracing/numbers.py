@@ -5,14 +5,14 @@ import math
 import operator
 from collections.abc import Callable
 from fractions import Fraction
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 
 from ..algebra.ranges import is_norm
 from ..algebra.scalars import ONE, Scalar, exact, factors, polynomial, polynomials
-from .forks import fork_on
-from .tape import NeedsPositive, Traced, Undefined, Unknown, current, refusal, refuse
+from .forks import ON_THE_COUNTER, fork_on
+from .tape import Changes, NeedsPositive, Traced, Undefined, Unknown, current, refusal, refuse
 
 PLAIN_NUMBERS = (int, float, Fraction, np.integer, np.floating)
 
@@ -43,6 +43,8 @@ def sign(scalar: Scalar) -> int:
         return 1
     if current().symbols.is_positive(-scalar):
         return -1
+    if current().symbols.changes(scalar):
+        refuse(ON_THE_COUNTER)
     refuse("a branch on a number that depends on the problem. Write `min` or `max`, or give the constant a number")
 
 
@@ -98,6 +100,7 @@ def reciprocal(scalar: Scalar) -> Scalar:
     if not scalar:
         raise refusal("a division by zero", Undefined)
     advice = "If it is a modulus, assume it with `strongly_convex=True` or `classes=[Convex(modulus=True), …]`"
+    advice = "It must evidently keep one sign in all steps" if current().symbols.changes(scalar) else advice
     _require_a_sign(scalar, (1, -1), f"a division by a number that may be zero. {advice}")
     return 1 / scalar
 
@@ -192,10 +195,13 @@ class Infinite(Unknown):
 
 
 class Varying(Unknown):
-    """A number in the state that the step changes. It may be counted up, but nothing may depend on it."""
+    """A number in the state that the step changes. It may be counted up, but only a formula for it can be used."""
 
     def _follow(self, other: Any = 0) -> Any:
         return self if is_number(other) or isinstance(other, Varying) else NotImplemented
+
+    def refuse_use(self, use: str) -> NoReturn:
+        raise refusal(self._reason, Changes)
 
     __add__ = __radd__ = __sub__ = __rsub__ = __mul__ = __rmul__ = __truediv__ = __rtruediv__ = _follow
     __pow__ = __rpow__ = __neg__ = _follow

@@ -21,7 +21,7 @@ from .objects import Objects, is_library
 from .stands import Freezer, FrozenDict, FrozenList, Stand
 from .tape import TRACED_CODE, Traced, Unknown, refuse
 
-RANDOMNESS = "randomness (use a fixed order, or test the method with `verify`)"
+RANDOMNESS = "randomness of its own (keep in `state` the generator that `start` is given, and draw from that)"
 
 
 class Sandbox:

@@ -1,12 +1,14 @@
 """Takes a method's `state` apart. Its vectors become the recursion's memory, and all else must stay as it is."""
 
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
+from ..algebra.scalars import Scalar
 from ..algebra.vectors import Vector, named
 from .arrays import Array, Cell, Inverse, Spaces, TracedMatrix, TracedVector
-from .numbers import Size, Varying, is_number, scalar_of
+from .numbers import Number, Size, Varying, is_number, scalar_of
+from .schedules import RATIONAL_FORMS
 from .stands import Freezer, FrozenDict, FrozenList, changeable_parts, is_constant
 from .tape import Untraceable
 
@@ -47,18 +49,24 @@ def _counts(value: Any) -> bool:
     return isinstance(value, Varying) or (is_number(value) and not isinstance(value, bool))
 
 
+def numbers_in(state: Any) -> dict[str, Scalar]:
+    """Those whose values are known, by their paths."""
+    return {path: scalar_of(part) for path, part in _parts(state, "state") if _counts(part) and is_number(part)}
+
+
 class FreeState:
     """A state like the first one, with anything at the paths in `varying`, and for each vector made from ω.
 
-    A vector that is made from b alone, such as Aᵀb, stays what it is until the step is seen to change it.
+    A vector that is made from b alone, such as Aᵀb, stays what it is until the step is seen to change it. `numbers` has
+    values for some of the numbers that change.
     """
 
-    def __init__(self, first: Any, varying: set[str]) -> None:
+    def __init__(self, first: Any, varying: set[str], numbers: Mapping[str, Scalar]) -> None:
         self.memory: dict[str, tuple[int, ...]] = {}
         self.labels: dict[str, str] = {}
         self._places: dict[str, tuple[str, Spaces, slice]] = {}
         self._constants: dict[str, Any] = {}
-        self._first, self._varying, self._freezer = first, varying, Freezer()
+        self._first, self._varying, self._numbers, self._freezer = first, varying, numbers, Freezer()
         self.value = self._freed(first, "state", "")
         self._before = {path: (_fingerprint(part), _counts(part)) for path, part in _parts(self.value, "state")}
 
@@ -77,13 +85,16 @@ class FreeState:
         if isinstance(value, Array):
             array = self._freed_vector(value, path, label) if isinstance(value, TracedVector) else value.copy()
             return array.frozen() if is_read_only else array
+        if path in self._numbers:
+            return Number(self._numbers[path])
         if path in self._varying:
-            what = f"a step that depends on {path}, a number that changes as the method runs"
-            return Varying(f"{what} (fix that number, or test the method with `verify`)")
+            what = f"a step that depends on {path}, a number that changes"
+            return Varying(f"{what} in a way that the tracer cannot follow ({RATIONAL_FORMS})")
         return self._freezer.frozen(value, path)
 
     def _freed_vector(self, value: TracedVector, path: str, label: str) -> Any:
-        if path not in self._varying and is_constant(value):
+        is_an_anchor = self._numbers and not any(cell.value for cell in value.cells)  # A schedule's may well be 0.
+        if path not in self._varying and is_constant(value) and not is_an_anchor:
             self._constants[path] = value.contents()
             return value.copy()
         # One name serves all the pieces, unless two of them lie in one space.
@@ -102,7 +113,7 @@ class FreeState:
         """
         leaves, changed = dict(_parts(after, "state")), set()
         for path, (fingerprint, counts) in self._before.items():
-            if path in self._varying and counts and _counts(leaves[path]):
+            if (path in self._varying or path in self._numbers) and counts and _counts(leaves[path]):
                 continue
             if _fingerprint(leaves[path]) != fingerprint:
                 if not (counts and _counts(leaves[path])):

@@ -25,6 +25,10 @@ class Undefined(Untraceable):
     """The real code would raise here, or divide by zero."""
 
 
+class Changes(Untraceable):
+    """The step uses a number that changes as the method runs, and for which the trace has no formula."""
+
+
 class NeedsPositive(Exception):
     """The code divides by Lipschitz constants, so the theorem must assume that they are not zero."""
 
@@ -47,6 +51,7 @@ class Tape:
     branches: dict[str, Untraceable] = field(default_factory=dict)
     proximal: dict[int, bool] = field(default_factory=dict)  # The blocks that have a Q, and whether it is definite.
     reads: dict[str, Scalar] = field(default_factory=dict)  # The symbols for which the code was given a number.
+    of_other_branches: int = 0  # So many of the calls were recorded for other outcomes of the step's draws.
 
     def record(
         self, oracle: str, spaces: tuple[int, ...], terms: tuple[str, ...], given: Vector, matrix: Vector
@@ -55,7 +60,8 @@ class Tape:
         call = Call(oracle, f"u{len(self.calls) + 1}", spaces, terms, given, matrix)
         is_a_prox = matrix.keys() == identity(spaces).keys()  # Another argmin may have many minimizers.
         is_a_function = is_a_prox or oracle in (FORWARD, SOLVE)
-        same = [earlier for earlier in self.calls if is_a_function and earlier._replace(name=call.name) == call]
+        known = self.calls if is_a_function else self.calls[: self.of_other_branches]
+        same = [earlier for earlier in known if earlier._replace(name=call.name) == call]
         if not same:
             self.calls.append(call)
         return named(same[0].name if same else call.name, spaces)

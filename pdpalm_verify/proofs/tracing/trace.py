@@ -14,24 +14,25 @@ from ...verification.instances.configuring import other_values
 from ..algebra.ranges import Range, is_norm
 from ..algebra.vectors import ROWS, Vector, named
 from ..checker import MOST_BLOCKS
-from ..recursion import OMEGA, Call, Recursion
+from ..recursion import OMEGA, Recursion, mean_of
 from .arrays import TracedVector, matrix_of, vector_of
+from .draws import Generator
 from .hypotheses import Constants, setting_of_blocks, setting_of_terms
 from .inclusion import TracedInclusion, inclusions_traced, labels_of
 from .invariants import in_words, without_dependent_memory
 from .library import Library
 from .parameters import Declare, Parameters, Reading, with_parameters
 from .problem import TracedProblem, problems_traced
-from .sandbox import RANDOMNESS, Sandbox
+from .sandbox import Sandbox
 from .setting import Setting
 from .state import FreeState
+from .stepping import Stepper
 from .tape import (
     TRACED_CODE,
     Fork,
     NeedsPositive,
     Tape,
     Undefined,
-    Unknown,
     Untraceable,
     located,
     recording,
@@ -191,43 +192,36 @@ class Tracer:
         method = sandbox.convert(real, "the method")
         parts = [tuple(range(1, setting.blocks + 1)), (ROWS,)] if setting.senses else [(ROWS,)]  # x, and perhaps λ.
         point = [TracedVector.of(named(OMEGA, spaces), spaces).frozen() for spaces in parts]
-        first = method.start(problem, *point, Unknown(RANDOMNESS)) if takes_state(real) else None
+        generator = Generator()
+        first = method.start(problem, *point, generator) if takes_state(real) else None
         if takes_state(real) and not isinstance(first, dict):
             raise MethodError("start() must return a dict as the state")
 
-        varying: set[str] = set()
-        while True:  # Until all that changes is known.
-            tape.calls.clear()
-            state = FreeState(first, varying)
-            answer = method.step(problem, *point, *([] if first is None else [state.value]))
+        def step(state: Any) -> tuple[Vector, Any]:
+            answer = method.step(problem, *point, *([] if first is None else [state]))
             new, after = _returned(answer, len(point), has_state=first is not None)
-            if not (changed := state.newly_varying(after)):
-                break
-            varying = varying | changed
-        following = {OMEGA: Vector.total(vector_of(*pair).whole() for pair in zip(new, parts, strict=True))}
-        calls, metric = list(tape.calls), None
-        following = _without_idle_memory(following | state.following(after), calls)
+            return Vector.total(vector_of(*pair).whole() for pair in zip(new, parts, strict=True)), after
+
+        state, calls, branches, counter = Stepper(step, first, generator).stepped()
+        following, metric = mean_of(branches), None
         memory = {name: spaces for name, spaces in state.memory.items() if name in following}
         if self.with_metric and hasattr(real, "metric"):
             spaces = tuple(range(setting.blocks + 1))  # With terms: x, and then the dual variables.
             metric = matrix_of(method.metric(problem), sum(parts, ()) if setting.senses else spaces).whole()
         problems = problems_traced(setting) if setting.senses else inclusions_traced(setting)
         problems.full_column_rank = problems.has_constraints and self.accepts.full_column_rank
-        recursion = Recursion(tape.symbols, problems, memory, calls, following)
+        recursion = Recursion(tape.symbols, problems, memory, calls, following, counter=counter)
+        recursion.branches = tuple(branches) if len(branches) > 1 else ()
         labels = parameters.labels | state.labels | labels_of(setting)
         read, given = sandbox.attributes_read, (parameters.declared, parameters.passed)
-        if memory and not self.with_metric:  # A worst case is taken over every state.
+        # A worst case is taken over every state, and a schedule's theorem has a start of its own.
+        if memory and not (self.with_metric or counter):
             recursion, removed = without_dependent_memory(recursion, state.following(first))
             read = read | {labels[name]: [in_words(value, labels)] for name, value in removed.items()}
+        if counter:
+            at_the_start = {OMEGA: named(OMEGA, problems.omega_spaces)} | state.following(first)
+            recursion.start = {name: at_the_start[name] for name in recursion.state}
         return Trace(recursion, setting, values, labels, read, state, tape.asked, metric, *given, tape.branches)
-
-
-def _without_idle_memory(following: dict[str, Vector], calls: list[Call]) -> dict[str, Vector]:
-    """A vector that never reaches an oracle or ω, such as a running sum, is no part of the method."""
-    needed = {OMEGA} | {term.name for call in calls for term in call.given}
-    while more := {term.name for name in needed & following.keys() for term in following[name]} - needed:
-        needed |= more
-    return {name: vector for name, vector in following.items() if name in needed}
 
 
 def _returned(answer: Any, count: int, has_state: bool) -> tuple[Sequence[Any], Any]:

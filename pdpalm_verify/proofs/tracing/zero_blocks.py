@@ -35,7 +35,7 @@ def _coefficients(recursion: Recursion, zero: tuple[int, ...]) -> dict[tuple[obj
         meets_zero = any(letter[0] == "A" and int(letter[1]) in zero for letter in term.word)
         return not (meets_zero or (has_no_b and term.name == "b"))
 
-    vectors = dict(recursion.next)
+    vectors = {f"{name} {j}": vector for j, state in enumerate(recursion.outcomes) for name, vector in state.items()}
     for call in recursion.calls:
         vectors |= {f"{call.name} given": call.given, f"{call.name} matrix": call.matrix}
     found: dict[tuple[object, ...], Scalar] = {
@@ -43,6 +43,10 @@ def _coefficients(recursion: Recursion, zero: tuple[int, ...]) -> dict[tuple[obj
     }
     for name, (low, high, _) in recursion.symbols.of.items():
         found |= {(name, "low"): low, (name, "high"): high or ZERO}
+    found |= {(j, "probability"): branch.probability for j, branch in enumerate(recursion.branches)}
+    found |= {("counter", "next"): recursion.counter.next} if recursion.counter else {}
+    for name, vector in (recursion.start or {}).items():
+        found |= {(f"start {name}", term): c for term, c in vector.items() if remains(term)}
     found |= {(name, "radicand"): radicand for name, radicand in recursion.symbols.radicands.items()}
     return found
 

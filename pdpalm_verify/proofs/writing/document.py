@@ -33,6 +33,19 @@ CONVERGENCE = (
     r"$V_k$ from above by a form in that distance, those squares and the slopes, so $V_k \to 0$ along a subsequence. "
     "As $V_k$ never grows, the whole sequence converges."
 )
+ALMOST_SURELY = (
+    r"Here $\mathbb{{E}}$ is over the draw of step $k + 1$, given all before. By the theorem of Robbins and Siegmund, "
+    "$V_k$ converges almost surely, and the squares in its descent are summable. That holds for every {solution} at "
+    "once, since $V_k$ and those squares are quadratic in the {solution} with its slopes and values, so that finitely "
+    "many of them determine the rest. Take such a path. Its iterates are bounded, and the squares bound the error in "
+    "the optimality condition, so each cluster point is a {solution}. Measure the distance to that one. The "
+    r"certificate also bounds $V_k$ from above by a form in that distance, those squares and the slopes, so $V_k \to 0$ "
+    "along a subsequence. As $V_k$ converges, so does the whole sequence."
+)
+OF_A_BOUND = (
+    "Every term on the right is nonnegative or zero. So from step {first} on, $V_k$ never grows, stays below ${start}$, "
+    "and is at least the growth times the left side of the theorem."
+)
 
 
 class Block(NamedTuple):
@@ -93,8 +106,30 @@ def _inequality(left: str, facts: list[Fact], statement: Statement) -> Iterator[
     yield from definitions
 
 
+def _left_sides(statement: Statement) -> dict[str, str]:
+    """Of the identities that a reader is shown, by the names of their proofs."""
+    theorem, findings = statement.theorem, statement.findings
+    rate = rf"{number(theorem.rate)}\," if theorem.rate else ""
+    sides = INEQUALITIES | {
+        "descent": rate + (r"V_k - \mathbb{E}\,V_{k+1}" if statement.is_random else "V_k - V_{k+1}")
+    }
+    if findings:
+        first = statement.write.times(findings.bound.constant, "R^2")
+        sides["floor"] = rf"V_k - {findings.growth()}\,({findings.measure()})"
+        sides["start"] = rf"\mathrm{{at}}\,k = 0:\,{first} - V_{{{findings.bound.first_step}}}"
+    return sides
+
+
+def _argument(statement: Statement) -> str:
+    if statement.findings:
+        bound = statement.findings.bound
+        return OF_A_BOUND.format(first=bound.first_step, start=statement.write.times(bound.constant, "R^2"))
+    rest = ALMOST_SURELY if statement.is_random else CONVERGENCE
+    return (FLOOR if statement.theorem.rate else f"{FLOOR} {rest}").format(solution=statement.solution)
+
+
 def _theorem(statement: Statement) -> Iterator[Block]:
-    theorem = statement.theorem
+    theorem, left_sides = statement.theorem, _left_sides(statement)
     yield Block("heading", statement.name)
     yield Block("text", statement.setting())
     yield from (Block("formula", line) for line in statement.recursion())
@@ -102,17 +137,15 @@ def _theorem(statement: Statement) -> Iterator[Block]:
     if rows := statement.metric():
         yield Block("matrix", ("H", rows))
     for case in theorem.cases:
-        piece, proofs = statement.piece(case), {key: case.proofs[key] for key in INEQUALITIES if key in case.proofs}
+        piece, proofs = statement.piece(case), {key: case.proofs[key] for key in left_sides if key in case.proofs}
         between = case.gaps_at(0) + [fact for facts in proofs.values() for fact in facts if isinstance(fact, Between)]
         legend = [*statement.legend(case, between), ROUNDING, "Along the recursion, these are identities."]
         yield Block("subheading", f"Proof, for {piece}" if piece else "Proof")
         yield Block("formula", statement.lyapunov(case))
         yield Block("text", " ".join(legend))
         for key, facts in proofs.items():
-            rate = rf"{number(theorem.rate)}\," if theorem.rate and key == "descent" else ""
-            yield from _inequality(rate + INEQUALITIES[key], facts, statement)
-    argument = FLOOR if theorem.rate else f"{FLOOR} {CONVERGENCE}"
-    yield Block("text", argument.format(solution=statement.solution))
+            yield from _inequality(left_sides[key], facts, statement)
+    yield Block("text", _argument(statement))
 
 
 def blocks_of(certificate: Json) -> list[Block]:

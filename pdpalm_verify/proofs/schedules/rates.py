@@ -1,0 +1,112 @@
+"""Tries the measures and the forms of V, and keeps the fastest rate."""
+
+import contextlib
+import itertools
+from collections.abc import Iterable, Iterator
+
+from ..algebra.ranges import COUNT
+from ..algebra.vectors import ROWS
+from ..recursion import OMEGA, Recursion
+from ..search.lyapunov import Shape
+from ..theorem import INFEASIBILITY, Measure, NoCertificate, Theorem
+from ..tracing.schedules import RATIONAL_FORMS
+from .bounds import BoundSearch
+from .constants import Feasible, exact, feasible, least, simple_constants
+from .counting import NEXT, Counting
+from .setup import Schedule
+
+USUAL_ORDER = 2  # With bounded steps, no first-order method is faster on every convex problem.
+HIGHER_ORDERS = (4, 3)  # They are sought where the steps grow.
+OF_A_PARAMETER = 2  # V's degree in a variable other than the counter, if 0 does not serve.
+MOST_COLUMNS = 2500
+
+
+def _shape(coordinates: Counting, history: int, with_transposes: bool, degree: int, of_others: int) -> Shape:
+    degrees = {coordinates.counter.name: degree, NEXT: 0}
+    return Shape(history, with_transposes, tuple(degrees.get(q, of_others) for q in coordinates.variables))
+
+
+def _searches(schedule: Schedule, measure: Measure, coordinates: Counting) -> Iterator[BoundSearch]:
+    """The smallest first. A window with a root has room for one step."""
+    least_history = 1 if any(term.name.startswith("u") for term in measure.residual) else 0
+    histories = range(least_history, 1 if coordinates.square else 2)
+    transposes = [False, True] if schedule.recursion.problem.blocks else [True]
+    has_others = not set(coordinates.variables) <= {coordinates.counter.name, NEXT}
+    for of_others, history, with_transposes in itertools.product(
+        [0, OF_A_PARAMETER] if has_others else [0], histories, transposes
+    ):
+        with contextlib.suppress(NoCertificate):
+            search = BoundSearch(
+                schedule, measure, coordinates, _shape(coordinates, history, with_transposes, USUAL_ORDER, of_others)
+            )
+            if len(search.program.columns) <= MOST_COLUMNS:
+                yield search
+
+
+def _raised(found: Feasible) -> Iterator[Feasible]:
+    """The same form of V, with higher powers of the counter."""
+    search = found.search
+    degrees = (
+        HIGHER_ORDERS[0] if q == COUNT else degree
+        for q, degree in zip(search.coordinates.variables, search.shape.degrees, strict=True)
+    )
+    higher = BoundSearch(
+        search.schedule, search.measure, search.coordinates, search.shape._replace(degrees=tuple(degrees))
+    )
+    if len(higher.program.columns) <= MOST_COLUMNS:
+        yield from filter(None, (feasible(higher, order) for order in HIGHER_ORDERS))
+
+
+def _fastest_first(schedule: Schedule, measures: list[Measure]) -> Iterator[Feasible]:
+    """A form of V that does not reach the usual order reaches no higher one."""
+    tried: list[BoundSearch] = []
+
+    def of_the_usual_order(measure: Measure, coordinates: Counting) -> Iterator[Feasible]:
+        for search in _searches(schedule, measure, coordinates):
+            tried.append(search)
+            if found := feasible(search, USUAL_ORDER):
+                yield found
+
+    each = [of_the_usual_order(measure, coordinates) for coordinates in schedule.coordinates() for measure in measures]
+    if schedule.steps_grow():
+        firsts = [found for searches in each if (found := next(searches, None))]
+        higher = [found for first in firsts if (found := next(_raised(first), None))]
+        yield from sorted(higher, key=lambda found: -found.order)
+        yield from firsts
+    yield from itertools.chain(*each)
+    yield from filter(None, (feasible(search, 1) for search in tried))
+
+
+def _theorem(candidates: Iterable[Feasible]) -> Theorem | None:
+    """Where the least constant is no simple fraction, multipliers with denominators may reach one."""
+    for found in candidates:
+        search, tightest = found.search, [least(found)]
+        if not any(simple_constants(tightest[0])) and search.coordinates.variables == (COUNT,):
+            richer = BoundSearch(search.schedule, search.measure, search.coordinates, search.shape, has_fractions=True)
+            if len(richer.program.columns) <= MOST_COLUMNS and (also := feasible(richer, found.order)):
+                tightest.insert(0, least(also))
+        if proved := next(filter(None, map(exact, tightest)), None):
+            return Theorem(search.schedule.recursion, (), proved[0], bound=proved[1])
+    return None
+
+
+def _returns_a_mean(recursion: Recursion) -> bool:
+    """Whether the next x is a mean of outputs that no call reads. A bound on those outputs then says nothing of it."""
+    read = {(term.name, term.source) for call in recursion.calls for term in call.given}
+    own = {(term.name, term.source) for term in recursion.next[OMEGA] if term.name == OMEGA and term.source != ROWS}
+    return bool(own) and own.isdisjoint(read)
+
+
+def bound_theorems(recursion: Recursion) -> list[Theorem]:
+    assert recursion.counter
+    advice = "" if recursion.counter.name == COUNT else f". In place of its number's own recursion, {RATIONAL_FORMS}"
+    try:
+        schedule = Schedule(recursion)
+        theorem = _theorem(_fastest_first(schedule, schedule.measures))
+    except NoCertificate as error:
+        raise NoCertificate(f"{error}{advice}") from None
+    if theorem is None or theorem.bound is None:
+        raise NoCertificate(f"no Lyapunov function shows a rate for its gap or its residual in all steps{advice}")
+    of_x = [measure for measure in schedule.measures if measure.kind == INFEASIBILITY != theorem.bound.measure.kind]
+    second = _theorem(_fastest_first(schedule, of_x)) if _returns_a_mean(schedule.recursion) else None
+    return [theorem, second] if second else [theorem]
