@@ -18,6 +18,21 @@ def test_the_method_is_proved(audit, item):
         assert set(BY_A_METRIC) < set(record["claims"])
 
 
+@pytest.mark.parametrize(
+    ("name", "constant"), [("halpern-1", 4), ("halpern-2", 4), ("momentum-1", 1), ("momentum-2", 1), ("reflected", 1)]
+)
+def test_the_residual_of_an_accelerated_form_falls_like_the_square(audit, name, constant):
+    (item,) = (item for item in RIGHT if item.id == name)
+    record = audit.proofs[name] if audit.proofs[name]["certificate"] else audit.proof(item)
+    assert (record["order"], record["claims"]) == (2, [])
+    for theorem in record["certificate"]["theorems"]:
+        assert [theorem["bound"][key] for key in ("measure", "shifts", "constant")] == [
+            "residual",
+            ["1", "1"],
+            str(constant),
+        ]
+
+
 @pytest.mark.parametrize("item", PRINTED, ids=lambda item: item.id)
 def test_the_printed_form_is_traced_but_not_proved(audit, item):
     record = audit.proof(item)

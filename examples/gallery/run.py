@@ -114,7 +114,7 @@ def limits(name):
     if (proof := pv.prove(kind())).proved:
         last = proved_up_to(kind, parameter, valid, refuted or invalid)
         nearer = (value for value in just_beyond(last, refuted or invalid) if is_refuted(value, MANY))
-        proved, refuted = f"{last / UNIT:g}", next(nearer, refuted)
+        proved, refuted = f"{last / UNIT:g}" + ("" if proof.converges else " (a rate)"), next(nearer, refuted)
     else:
         proved = "not traced" if "cannot be traced" in proof.reason else "no certificate"
     cells = proved, f"{refuted / UNIT:g}" if refuted else "not found"

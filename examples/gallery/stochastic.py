@@ -4,22 +4,28 @@ Chambolle, Ehrhardt, Richtárik and Schönlieb, "Stochastic primal-dual hybrid g
 sampling and imaging applications". That the iterates converge almost surely is from Alacaoglu, Fercoq and Cevher,
 "On the convergence of stochastic primal-dual hybrid gradient".
 
-Condition: mτσ‖Aᵢ‖² < 1 for each of the m rows (sufficient).
-Each step updates the multiplier of one row, drawn uniformly.
+Condition: nτσᵢ‖Kᵢ‖² < 1 for each of the n terms gᵢ(Kᵢx) (sufficient).
+Each step updates the dual variable of one term, drawn uniformly. Here n = 2.
 """
 
 import numpy as np
 
-import pdpalm_verify as pv
+from pdpalm_verify.classes import Convex
+
+N = 2
 
 
 def lyapunov_falls(run, k):
     """The Lyapunov function falls in expectation, though not on every path."""
-    A, m, (tau, sigma) = run.problem.A, run.problem.m, run.method.sizes(run.problem)
+    tau, sigmas = run.method.sizes(run.problem)
+    matrices, stars = (run.problem.K1, run.problem.K2), [run.plain.members[name].slope for name in ("g1", "g2")]
 
     def value(j):
-        x, lam, change = run.x(j) - run.star[: run.n], run.lam(j) - run.star[run.n :], run.state(j)["change"]
-        return x @ x / tau + m * (lam @ lam + change @ change) / sigma + 2 * m * change @ A @ x
+        x, state = run.x(j) - run.star, run.state(j)
+        total = x @ x / tau
+        for K, sigma, y, star, change in zip(matrices, sigmas, state["y"], stars, state["change"], strict=True):
+            total += N * ((y - star) @ (y - star) + change @ change) / sigma - 2 * N * change @ K @ x
+        return total
 
     return value(k + 1), value(k)
 
@@ -28,21 +34,25 @@ lyapunov_falls.in_expectation = True
 
 
 class Stochastic:
-    product = 0.9  # The largest mτσ‖Aᵢ‖².
+    product = 0.9  # nτσᵢ‖Kᵢ‖²
     invalid = {"product": 4.0}
-    accepts = pv.Accepts(senses=["==", ">="])
+    terms = {"f": Convex(), "g1": Convex(of="K1"), "g2": Convex(of="K2")}
     claims = ["convergence", lyapunov_falls]
 
     def sizes(self, problem):
-        norm = np.linalg.norm(problem.A, axis=1).max()
-        return 1 / (problem.m * norm), self.product / norm
+        norms = [np.linalg.norm(K, 2) for K in (problem.K1, problem.K2)]
+        tau = 1 / sum(norms)
+        return tau, [self.product / (N * tau * norm**2) for norm in norms]
 
-    def start(self, problem, x, lam, rng):
-        return {"change": 0 * lam, "rng": rng}
+    def start(self, problem, x, rng):
+        zeros = [np.zeros(K.shape[0]) for K in (problem.K1, problem.K2)]
+        return {"y": zeros, "change": [0 * y for y in zeros], "rng": rng}
 
-    def step(self, problem, x, lam, state):
-        tau, sigma = self.sizes(problem)
-        x = problem.prox(x + tau * problem.A.T @ (lam + problem.m * state["change"]), tau)
-        chosen = np.arange(problem.m) == state["rng"].integers(problem.m)
-        new = np.where(chosen, problem.project_dual(lam - sigma * (problem.A @ x - problem.b)), lam)
-        return x, new, {**state, "change": new - lam}
+    def step(self, problem, x, state):
+        (tau, sigmas), y = self.sizes(problem), state["y"]
+        functions, matrices = (problem.g1, problem.g2), (problem.K1, problem.K2)
+        ahead = sum(K.T @ (y[i] + N * state["change"][i]) for i, K in enumerate(matrices))
+        x = problem.f.prox(x - tau * ahead, tau)
+        i, new = state["rng"].integers(N), list(y)
+        new[i] = functions[i].conjugate_prox(y[i] + sigmas[i] * matrices[i] @ x, sigmas[i])
+        return x, {"y": new, "change": [a - b for a, b in zip(new, y, strict=True)], "rng": state["rng"]}

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from ..model.accepts import Accepts
-from ..proofs.certificate import certificate_text
+from ..proofs.certificate import certificate_text, converges, order_of
 from ..proofs.checker import statement_of
 from ..proofs.prover import Certified, NotProved, certify
 from ..proofs.tracing.hypotheses import checked_constants
@@ -58,9 +58,19 @@ class Proof:
 
     @property
     def rate(self) -> float | None:
-        """The factor by which V falls in each step, if a linear rate was found."""
+        """The factor by which V falls in each step, or does so in the mean, if a linear rate was found."""
         theorems = self.as_found.get("theorems", [])
         return max((float(Fraction(theorem["rate"])) for theorem in theorems if theorem["rate"]), default=None)
+
+    @property
+    def converges(self) -> bool:
+        """Whether it says that the iterates converge, if only almost surely. A schedule may have only a rate."""
+        return converges(self.as_found.get("theorems", []))
+
+    @property
+    def order(self) -> int | None:
+        """For a schedule: q, if its squared residual or distance, or its gap in value, is shown to be at most C/k^q."""
+        return order_of(self.as_found.get("theorems", []))
 
     def save(self, path: Location) -> None:
         """Write the certificate, for `check_proof`."""
@@ -97,6 +107,8 @@ def prove(
     constants: Mapping[str, float] | None = None,
 ) -> Proof:
     """Prove from its own `step` that a method converges, on every problem in its classes and of every size.
+
+    If its steps change with k, the theorem is a rate for all k. If it draws blocks or terms, it holds almost surely.
 
     Parameters
     ----------

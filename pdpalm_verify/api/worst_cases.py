@@ -9,21 +9,20 @@ from pdpalm_kernels.runtime.compiling import Vector
 
 from ..model.accepts import Accepts
 from ..proofs.tracing.hypotheses import checked_constants
-from ..proofs.worst_cases.estimation import ERGODIC, LAST_ITERATE
-from ..proofs.worst_cases.model import Model
+from ..proofs.worst_cases.estimation import LAST_ITERATE
+from ..proofs.worst_cases.model import BOUNDS, Model
 from ..support import inputs
 from ..support.disk import write_text
 from ..verification.instances.parameters import Declared
 from ..verification.subjects.subject import Subject
 from .verification import Location
 
-BOUNDS = {LAST_ITERATE: 1.0, ERGODIC: 0.5}  # Over N: what the theorems of a proximal point method give.
-
 
 @dataclass(frozen=True)
 class WorstCase:
     """`value` is the SDP's, in floating point. `attained` is measured on the real code, by running `method` on
     `problem` from `x0` and `lam0`, against the point 0. `bound` is 1/N for the last iterate and 1/(2N) for the mean.
+    For a schedule it is the bound that `prove` finds, or NaN.
     `unused` names the hypotheses and settings that were given, but that the SDP does without.
 
     With terms, `problem` is what the step gets, `lam0` is empty, and a method with memory starts from `state`.
@@ -59,14 +58,14 @@ class WorstCase:
         rows = [(case.steps, case.bound, case.value, case.attained) for case in cases]
         write_text(
             page := Path(folder) / "worst-case.html",
-            render_worst_cases(self.name, self.kind, rows, self.unused, self.note),
+            render_worst_cases(self.name, self.kind, rows, self.unused, self.note, self._model.ratio),
         )
         return page
 
 
 def _at(model: Model, name: str, kind: str, steps: int) -> WorstCase:
-    value, attained, (problem, x0, lam0, state), method = model.worst(kind, steps)
-    return WorstCase(name, kind, steps, value, attained, BOUNDS[kind] / steps, problem, x0, lam0, method, model, state)
+    value, attained, bound, (problem, x0, lam0, state), method = model.worst(kind, steps)
+    return WorstCase(name, kind, steps, value, attained, bound, problem, x0, lam0, method, model, state)
 
 
 def worst_case(
@@ -82,6 +81,9 @@ def worst_case(
 
     With terms, ω is made of the vectors that the step reads. If no H can be read off, each of them is measured over
     the step size of its space. The ergodic kind is then the primal-dual gap.
+
+    For a method whose steps change with k, "last-iterate" is the left side of the theorem that `prove` finds, at step
+    N, over its R². Norms and constants that have no number are taken as 1.
 
     Parameters
     ----------

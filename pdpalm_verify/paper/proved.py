@@ -11,6 +11,7 @@ from ..methods.pdpalm import LONGEST_STEP_PRODUCT
 from ..model.accepts import Accepts
 from ..model.problem import SENSES
 from ..verification.subjects.subject import Subject
+from .anchored import HalpernPDPALM, HalpernSplitPDPALM, MomentumPDPALM, MomentumSplitPDPALM
 from .errata.printed import Balanced, Splitting, second_linearization_step
 
 # The claims that a certificate with a metric proves.
@@ -18,6 +19,14 @@ BY_A_METRIC = ("definite", "step-inequality", "contraction", "ergodic", "last-it
 ADMM_CAVEAT = (
     "This covers two blocks, equality rows, a fixed penalty and exact subproblems. The default solver's ADMM stage "
     "also runs more blocks, inequality rows, changing penalties and partial SVDs, which are not proved."
+)
+SPLIT_CAVEAT = (
+    "With more blocks or other βᵢ, Algorithm 2 is Algorithm 1 with β = 1/Σ(1/βᵢ) and Q = diag(βᵢAᵢᵀAᵢ + Qᵢ) − βAᵀA, "
+    "which is definite, so that theorem covers it."
+)
+REFLECTED_CAVEAT = (
+    "Between two restarts, the default solver takes this step on rescaled rows. Its diagonal metric, less the Hessian "
+    "of any quadratic that takes a gradient step, is βAᵀA + Q. The restarts themselves are not proved."
 )
 
 
@@ -47,6 +56,7 @@ class ToProve:
         return described | {"verdict": "not run", "claims": [], "covers": [], "reason": "", "certificate": None}
 
     def record(self) -> dict[str, Any]:
+        from ..proofs.certificate import order_of
         from ..proofs.checker import statements_in
         from ..proofs.prover import NotProved, certify
 
@@ -57,8 +67,10 @@ class ToProve:
         statements = statements_in(certificate)
         has_metric = all(statement.theorem.metric is not None for statement in statements)
         claims = [*BY_A_METRIC, "convergence"] if has_metric else ["convergence"]
+        order = order_of(certificate["theorems"])
         covers = [statement.outline() for statement in statements] + ([self.caveat] if self.caveat else [])
-        return self.unrun() | {"verdict": "proved", "claims": claims, "covers": covers, "certificate": certificate}
+        found = {"claims": [], "order": order} if order else {"claims": claims}
+        return self.unrun() | found | {"verdict": "proved", "covers": covers, "certificate": certificate}
 
 
 def _pair(erratum: str, printed: Any, corrected: Any, accepts: Accepts) -> tuple[ToProve, ToProve]:
@@ -79,6 +91,11 @@ TO_PROVE = (
     # Stored audits know these two by their ids.
     ToProve("slack-steps", "over-relaxed linearized ADMM", PlainRelaxedADMM(is_linearized=True), caveat=ADMM_CAVEAT),
     ToProve("slack-steps-exact", "over-relaxed ADMM", PlainRelaxedADMM(is_linearized=False), caveat=ADMM_CAVEAT),
+    ToProve("halpern-1", "Algorithm 1 with Halpern's anchor", HalpernPDPALM()),
+    ToProve("halpern-2", "Algorithm 2 with Halpern's anchor", HalpernSplitPDPALM(), caveat=SPLIT_CAVEAT),
+    ToProve("momentum-1", "Algorithm 1 with momentum", MomentumPDPALM()),
+    ToProve("momentum-2", "Algorithm 2 with momentum", MomentumSplitPDPALM(), caveat=SPLIT_CAVEAT),
+    ToProve("reflected", "reflected Halpern steps", HalpernPDPALM(is_reflected=True), caveat=REFLECTED_CAVEAT),
     *_pair("dual-step", Splitting((1, 1), (1, 1), sums_the_betas=True), Splitting((1, 1), (1, 1)), Accepts(blocks=2)),
     *_pair("projection", Splitting(projects=False), Splitting(), Accepts(senses=SENSES)),
     *_pair("second-linearization", FittedLinearization(True), FittedLinearization(False), Accepts()),

@@ -12,7 +12,7 @@ from .algebra.scalars import ONE, ZERO, Powers, Scalar, factors, polynomials, sy
 from .algebra.vectors import Term, Vector
 from .problems import ProblemClass
 from .recursion import Branch, Call, Recursion, mean_of
-from .theorem import AfterEach, Between, Bound, Case, Equation, Fact, Hessian, Products, Split, Theorem
+from .theorem import DISTANCE, AfterEach, Between, Bound, Case, Equation, Fact, Hessian, Products, Split, Theorem
 
 Json = dict[str, Any]
 MOST_NAMED_FACTORS = 60  # The checker limits the symbols, and divisors cannot do without theirs.
@@ -27,6 +27,25 @@ def certificate_of(theorems: list[Theorem], source: Json) -> Json:
 def with_a_source(certificate: Json, source: Json) -> Json:
     content = {key: value for key, value in certificate.items() if key != "seal"} | {"source": source}
     return content | {"seal": checker.seal(content)}
+
+
+def converges(theorems: list[Json]) -> bool:
+    """Whether they all say that the iterates converge. A schedule's bound does so only if it is on their distance."""
+
+    def says_so(theorem: Json) -> bool:
+        bound = theorem.get("bound")
+        return not bound or (bound["measure"] == DISTANCE and not theorem["problem"]["constraints"])
+
+    return bool(theorems) and all(map(says_so, theorems))
+
+
+def order_of(theorems: list[Json]) -> int | None:
+    """The q of a bound C/k^q that they give for every recursion. One may have several theorems."""
+    orders: dict[str, int] = {}
+    for theorem in theorems:
+        step = json.dumps([theorem["problem"], theorem["recursion"]])
+        orders[step] = max(orders.get(step, 0), len(theorem["bound"]["shifts"]) if theorem.get("bound") else 0)
+    return min(orders.values(), default=0) or None
 
 
 def certificate_text(certificate: Json) -> str:

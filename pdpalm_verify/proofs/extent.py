@@ -8,7 +8,10 @@ from ..methods.conditions import ConditionError
 from ..support.choices import is_wide
 from ..verification.campaigns.thresholds import DIGITS, GRID, halfway, spaced
 from ..verification.subjects.subject import Subject
+from .certificate import converges
 from .prover import Certified, NotProved, certify
+
+ONLY_A_RATE = "Its steps change with k, and `prove` gives a rate that does not say that the iterates converge."
 
 
 def short(value: float, low: float, high: float) -> float:
@@ -18,17 +21,18 @@ def short(value: float, low: float, high: float) -> float:
 
 
 def certificate_at(subject: Subject, values: dict[str, float]) -> Certified | str:
-    """Or the reason why there is none."""
+    """Of convergence, or the reason why there is none."""
     declared = subject.parameters[-1]
     parameters = (
         (*subject.parameters, values) if callable(declared) else (*subject.parameters[:-1], {**declared, **values})
     )
     try:
-        return certify(replace(subject, parameters=parameters))
+        found = certify(replace(subject, parameters=parameters))
     except NotProved as failure:
         return str(failure)
     except ConditionError as error:  # One of our methods does not take this value.
         return f"{error}."
+    return found if converges(found.certificate["theorems"]) else ONLY_A_RATE
 
 
 def proofs_along(

@@ -96,6 +96,8 @@ class NumbersAlongARun(Numbers):
         self._counter, self._ranges = recursion.counter, recursion.symbols
         self._changing = [name for name in self._ranges.of if self._ranges.changes(symbol(name))]
         self._sides: dict[int, tuple[Scalar, list[list[tuple[float, Powers]]] | None]] = {}
+        if self._counter:
+            self._count(self.scalar(self._ranges.of[self._counter.name].low))
 
     def scalar(self, scalar: Scalar) -> float:
         if id(scalar) not in self._sides:
@@ -113,8 +115,12 @@ class NumbersAlongARun(Numbers):
         fixed = {name: Fraction(value) for name, value in self.symbols.items() if name not in self._changing}
         return [[(float(c), powers) for powers, c in side.items()] for side in polynomials(evaluated(scalar, fixed))]
 
+    def _count(self, value: float) -> None:
+        counter, *roots = self._changing
+        self.symbols[counter] = value
+        for name in roots:
+            self.symbols[name] = math.sqrt(self.scalar(self._ranges.radicands[name]))
+
     def advance(self) -> None:
         if self._counter:
-            self.symbols[self._counter.name] = self.scalar(self._counter.next)
-            for name in self._changing[1:]:
-                self.symbols[name] = math.sqrt(self.scalar(self._ranges.radicands[name]))
+            self._count(self.scalar(self._counter.next))

@@ -135,7 +135,7 @@ def _searched(subject: Subject, constants: Constants) -> Found:
     return _theorems(subject, tracers, as_given, constants)
 
 
-def _checked(theorems: list[Theorem], source: Json) -> Json:
+def checked(theorems: list[Theorem], source: Json) -> Json:
     certificate: Json = json.loads(json.dumps(certificate_of(theorems, source)))
     if fault := checker.fault(certificate):
         raise NoCertificate(f"the one found fails the exact check, as {fault}")
@@ -145,7 +145,7 @@ def _checked(theorems: list[Theorem], source: Json) -> Json:
 def _shortest(theorems: list[Theorem], certificate: Json) -> Json:
     """It has the same recursion, so it needs no other rehearsal."""
     with contextlib.suppress(NoCertificate):
-        return _checked([*map(shortened, theorems)], certificate["source"])
+        return checked([*map(shortened, theorems)], certificate["source"])
     return certificate
 
 
@@ -154,7 +154,7 @@ def _certified(subject: Subject, constants: Constants) -> Certified:
     read = {name: values for trace in traces for name, values in trace.attributes.items()}
     numbers = {name: " and ".join(map(str, values)) for name, values in read.items() if values}
     source = {"method": subject.name, "parameters": numbers, "labels": [trace.labels for trace in traces]}
-    certificate = _checked(list(theorems), source)
+    certificate = checked(list(theorems), source)
     runs = []
     for j, (written, theorem, trace) in enumerate(zip(certificate["theorems"], theorems, traces, strict=True)):
         curves = rehearse(with_the_steps_of(written, theorem), trace, builder_of(subject), subject)

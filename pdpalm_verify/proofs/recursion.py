@@ -1,5 +1,6 @@
 """What a trace finds: a class of problems, and a recursion in their oracles. `Window` unrolls some steps of it."""
 
+import functools
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
@@ -102,13 +103,16 @@ class Recursion:
         return changed.with_next_states(lambda state: {name: vector.mapped(change) for name, vector in state.items()})
 
     def at(self, values: dict[str, Fraction]) -> "Recursion":
-        """With numbers for these symbols, of which none is under a root."""
+        """With numbers for these symbols."""
         ranges = {
             name: Range(evaluated(low, values), high and evaluated(high, values), includes_low)
             for name, (low, high, includes_low) in self.symbols.of.items()
             if name not in values
         }
-        return replace(self.mapped(lambda coefficient: evaluated(coefficient, values)), symbols=Ranges(ranges))
+        there = functools.partial(evaluated, values=values)
+        radicands = {name: there(radicand) for name, radicand in self.symbols.radicands.items()}
+        start = self.start and {name: vector.at(values) for name, vector in self.start.items()}
+        return replace(self.mapped(there), symbols=Ranges(ranges, radicands), start=start)
 
 
 class Point(NamedTuple):

@@ -131,6 +131,11 @@ class Measure:
     errors: list[Vector] = field(default_factory=list)
     definite: list[Fact] = field(default_factory=list)  # They add up to ⟨v, Hv⟩.
 
+    @property
+    def needs_its_step(self) -> bool:
+        """Whether it holds outputs of the step that starts at its state."""
+        return any(term.name.startswith("u") for term in self.residual)
+
 
 class Bound(NamedTuple):
     """From `first_step` on, the measure times the product of all counter + shift is at most constant·radius."""

@@ -20,7 +20,7 @@ from .command import verdict
 from .grammar import FORMAT, VERSION
 from .limits import MOST_BLOCKS, Invalid
 from .seals import seal
-from .statement import statement_of, statements_in, subject_of
+from .statement import statement_of, statements_in, subject_of, title_of
 
 __all__ = [
     "FORMAT",
@@ -33,6 +33,7 @@ __all__ = [
     "statement_of",
     "statements_in",
     "subject_of",
+    "title_of",
     "upgraded",
     "verdict",
 ]

@@ -3,7 +3,7 @@
 It is the count k itself, or a number t that grows by its own recursion, as in FISTA.
 """
 
-from typing import NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 from .algebra import ONE, Combination, Scalar, product
 from .limits import require
@@ -11,7 +11,7 @@ from .shapes import Json
 from .symbols import Abbreviation, Range, Root, Symbols, scalars_in
 
 COUNT = "k"
-Changed = TypeVar("Changed", bound=Combination)  # type: ignore[type-arg]
+Changed = TypeVar("Changed", bound=Combination[Any])
 
 
 class Counter(NamedTuple):

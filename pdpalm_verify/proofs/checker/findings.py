@@ -111,16 +111,16 @@ class Findings:
         return sentences
 
     def visits(self, within: Vector | None = None) -> list[str]:
-        """What the other side of each visit is, if it has a letter of its own. Only of those in a vector, if given."""
+        """What the letter of each visit stands for. If a vector is given, only for those that it is written with."""
         write, sentences = self.write, []
         for name, term, side, vector, source in self.bound.visits:
-            is_wanted = within is None or any(image.atom.name == f"{name}[0]" for image, _ in within)
-            other, given = write.vector(Vector.named(name, [term.space])), write.vector(vector)
+            other, given = write.letter_of(name, term.space), write.vector(vector)
             origin = ", as the step before gives it" if source else ""
-            if is_wanted and side == SLOPE:
-                sentences.append(
-                    f"${other}$ is the point at which ${write.term(term)}$ has the slope ${given}${origin}."
-                )
-            elif is_wanted and source:
-                sentences.append(f"${other}$ is an element of ${write.operator_of(term)}({given})${origin}.")
+            if within is not None and not (source and any(image.atom.name == f"{name}[0]" for image, _ in within)):
+                continue
+            if side == SLOPE:
+                sentences.append(f"${other}$ is a point where ${write.term(term)}$ has the slope ${given}${origin}.")
+            else:
+                relation = "=" if term.is_single_valued else r"\in"
+                sentences.append(f"${other} {relation} {write.operator_of(term)}({given})${origin}.")
         return sentences

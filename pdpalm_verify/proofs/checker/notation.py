@@ -180,11 +180,14 @@ class Notation:
             return f"v_{{{space}}}"
         if name.startswith("slope "):
             return self._slope(self.problem.terms[f"{name.removeprefix('slope ')}:{space}"])
-        if (visit := self.visits.get(name)) and visit.term.is_single_valued and visit.side == POINT:
-            slope = f"{self.operator_of(visit.term)}({self.vector(visit.vector, k=step)})"
-            return f"({slope} - {self._slope(visit.term)})" if is_centered else slope
+        visit = self.visits.get(name)
+        if visit and visit.term.is_single_valued and visit.side == POINT and not is_centered:
+            return f"{self.operator_of(visit.term)}({self.vector(visit.vector, k=step)})"
         if name[0] == "u" and (state := self._becomes.get(Vector.named(name, [space]))):
             name, step = state, step + 1
+        return self.letter_of(name, space, is_centered, step)
+
+    def letter_of(self, name: str, space: int, is_centered: bool = False, step: int = 0) -> str:
         has_parts = len(self.recursion.spaces_of.get(name, ())) > 1
         if name in (OMEGA, STAR, ANY_POINT):
             stem, has_parts = r"\lambda" if self.problem.has_constraints and space == 0 else "x", False

@@ -292,6 +292,11 @@ def subject_of(certificate: Json, in_quotes: bool = False) -> str:
     return f"{name} with {', '.join(settings)}" if settings else name
 
 
+def title_of(certificate: Json) -> str:
+    """What comes before the method's name."""
+    return "A rate for" if any(theorem.get("bound") for theorem in certificate["theorems"]) else "Convergence of"
+
+
 def statement_of(certificate: Json) -> str:
     subject = subject_of(certificate, in_quotes=True)
     return "\n\n".join(f"{statement.name} ({subject}). {statement.text()}" for statement in statements_in(certificate))

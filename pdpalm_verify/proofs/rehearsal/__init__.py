@@ -46,7 +46,8 @@ def rehearse(theorem: Theorem, trace: Trace, real: Callable[[dict[str, Any]], An
     For a schedule or a random step, it returns the bound and the long runs that were held to it.
     """
     scenes = Scenes(theorem, trace, subject)
-    usual, whole, curves = list(scenes.at_every_scale()), list(scenes.whole_runs()), {}
+    usual, whole = list(scenes.at_every_scale()), list(scenes.whole_runs())
+    curves: dict[str, Curve] = {}
     if len(usual) < FEWEST_INSTANCES or not (whole or theorem.recursion.is_stationary):
         raise Disagreement("too few problems could be drawn to compare the two")
     with _left_as_it_was(subject.method):

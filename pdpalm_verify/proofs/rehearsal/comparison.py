@@ -52,7 +52,7 @@ class Comparison:
     def __init__(self, theorem: Theorem, trace: Trace, scene: Scene) -> None:
         self.theorem, self.recursion, self.trace, self.scene = theorem, theorem.recursion, trace, scene
         self.problem = theorem.recursion.problem
-        self.oracles = (BlockOracles if self.problem.has_constraints else TermOracles)(self.problem, scene)
+        self.oracles = (BlockOracles if self.problem.has_constraints else TermOracles.of)(self.problem, scene)
         self.model = ModelStep(self.recursion, scene.numbers, self.oracles)
         self.numbers = self.model.numbers
         self.start, self.star = floats(scene.instance.start), floats(scene.instance.star)
@@ -221,7 +221,8 @@ class Comparison:
         return [Curve(THE_BOUND, {k: rate**k for k in values}), run]
 
     def _require_the_bound(self, bound: Bound) -> list[Curve]:
-        assert self._gauge and self.recursion.start
+        assert self._gauge
+        assert self.recursion.start
         first = self.states[0] | self.oracles.solution
         for name, spaces in self.recursion.memory.items():
             stated, real = (

@@ -1,13 +1,12 @@
 """The two sides of a schedule's bound on a real run. Each measure is computed from its definition."""
 
-import math
 from typing import Any
 
 from ..algebra.vectors import Term, Vector, named, single
 from ..numerical import Atoms
 from ..problems import slope_of, space_of
 from ..recursion import OMEGA, STAR, Visit
-from ..schedules.measures import POINT, measured_vector
+from ..schedules.measures import POINT, as_a_residual
 from ..theorem import DUAL_GAP, GAP, RESIDUAL, Measure
 from .model import Calls, ModelStep
 
@@ -18,10 +17,12 @@ class Gauge:
     def __init__(self, measure: Measure, rest: dict[str, Vector], model: ModelStep) -> None:
         self._measure, self._rest, self._model, self._problem = measure, rest, model, model.recursion.problem
         self._solution = model.oracles.solution
-        omega, star = (named(name, self._problem.omega_spaces) for name in (OMEGA, STAR))
-        self._vector = measured_vector(measure.kind, self._problem) @ (omega - star)
+        star = named(STAR, self._problem.omega_spaces)
         self._there = {term: self._problem.L(term) @ star for term in self._problem.terms}
-        self._image = measure.metric @ measure.residual
+        self._residual, H = as_a_residual(measure, self._problem)
+        if measure.kind != RESIDUAL:
+            self._residual = self._residual - self._residual.substituted({OMEGA: star})
+        self._image = H @ self._residual
 
     def radius(self, first: Atoms) -> float:
         numbers, atoms = self._model.numbers, first | self._solution
@@ -40,8 +41,8 @@ class Gauge:
         sides = given, self._model.oracles.other_side(visit.term, visit.side, given)
         return sides if visit.side == POINT else sides[::-1]
 
-    def summands(self, state: Atoms, before: Calls, calls: Calls | None) -> list[float]:
-        """They are kept apart, to show the rounding of their sum. Only a residual of outputs needs `calls`."""
+    def summands(self, state: Atoms, before: Calls, calls: Calls) -> list[float]:
+        """They are kept apart, to show the rounding of their sum."""
         measure, numbers, oracles, spaces = (
             self._measure,
             self._model.numbers,
@@ -59,10 +60,8 @@ class Gauge:
                 ]
             return found
         atoms = state | self._solution
-        if measure.kind != RESIDUAL:
-            return [math.hypot(*numbers.vector(self._vector, atoms, spaces)) ** 2]
-        atoms |= {(f"{name}[0]", space): z for (name, space), z in (calls.outputs if calls else {}).items()}
+        atoms |= {(f"{name}[0]", space): z for (name, space), z in calls.outputs.items()}
         atoms |= {
             (f"{v.name}[0]", space_of(v.term)): p[1 - v.side] for v, p in zip(measure.visits, points, strict=True)
         }
-        return [numbers.vector(measure.residual, atoms, spaces) @ numbers.vector(self._image, atoms, spaces)]
+        return [float(numbers.vector(self._residual, atoms, spaces) @ numbers.vector(self._image, atoms, spaces))]

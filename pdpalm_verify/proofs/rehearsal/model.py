@@ -57,7 +57,8 @@ class ModelStep:
 
     def next_states(self, state: Atoms, calls: Calls) -> list[Atoms]:
         """One for each branch."""
-        numbers, atoms, found = self.numbers, state | self.oracles.solution | calls.outputs, []
+        numbers, atoms = self.numbers, state | self.oracles.solution | calls.outputs
+        found: list[Atoms] = []
         for following in self.recursion.outcomes:
             found.append({})
             for name, spaces in self.recursion.state.items():

@@ -79,11 +79,14 @@ class BlockOracles:
 class TermOracles:
     """Of a problem that is stated with terms."""
 
-    def __init__(self, problems: ProblemClass, scene: Scene) -> None:
-        self.problem = scene.instance.problem()
-        self._members = dict(zip(problems.terms, scene.instance.plain().members.values(), strict=True))
-        self.solution: Atoms = {(STAR, ROWS): floats(scene.instance.star)}
-        self.solution |= {(slope_of(term), space_of(term)): member.slope for term, member in self._members.items()}
+    def __init__(self, problem: Any, members: dict[str, Any], solution: Atoms) -> None:
+        self.problem, self._members, self.solution = problem, members, solution
+
+    @staticmethod
+    def of(problems: ProblemClass, scene: Scene) -> "TermOracles":
+        members = dict(zip(problems.terms, scene.instance.plain().members.values(), strict=True))
+        slopes = {(slope_of(term), space_of(term)): member.slope for term, member in members.items()}
+        return TermOracles(scene.instance.problem(), members, {(STAR, ROWS): floats(scene.instance.star)} | slopes)
 
     def output(self, call: Call, given: Array, M: np.ndarray) -> Any:
         member, weight = self._members[call.terms[0]], M[0, 0]

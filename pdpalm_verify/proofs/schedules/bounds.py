@@ -11,7 +11,7 @@ from dataclasses import replace
 from fractions import Fraction
 
 from ..algebra.scalars import ONE, Scalar, polynomial, polynomials, symbol
-from ..algebra.vectors import Form, Product, Term, Vector, inner, single, splittings
+from ..algebra.vectors import Form, Product, Term, Vector, single, splittings
 from ..recursion import Window
 from ..search.bases import Bases
 from ..search.explicit import divided_by
@@ -24,7 +24,7 @@ from ..search.rounding import Solution
 from ..search.units import Units
 from ..theorem import RESIDUAL, Case, Measure, NoCertificate
 from .counting import Counting
-from .measures import form_of
+from .measures import form_of, radius_of
 from .setup import FIRST_STEP, Schedule
 
 START = "start"
@@ -57,8 +57,7 @@ class BoundSearch:
 
         one_step = Window(schedule.recursion, 1, visits=measure.visits)
         self._measured, self._unit = self._in_units(form_of(measure, one_step))
-        radius = Form.total(c * inner(single(left), single(right)) for (left, right), c in measure.radius.items())
-        radius, self._radius_unit = self._in_units(radius)
+        radius, self._radius_unit = self._in_units(radius_of(measure))
         self._build(radius)
 
     def _build(self, radius: Form) -> None:

@@ -74,7 +74,7 @@ def simple_constants(found: Least) -> Iterator[Fraction]:
     """Those that are simple in the theorem's units, or in the search's."""
     for scale in dict.fromkeys([_number_in_the_unit(found), Fraction(1)]) if found.constant < math.inf else ():
         simple = Fraction(found.constant * scale).limit_denominator(SIMPLE_DENOMINATOR)
-        if simple and abs(simple - found.constant * scale) <= NEAR * min(simple, 1):
+        if simple and abs(simple - found.constant * scale) <= NEAR * min(float(simple), 1.0):
             yield simple / scale
 
 

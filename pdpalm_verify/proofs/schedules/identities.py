@@ -10,7 +10,7 @@ from ..search.program import Column, combined
 
 
 class PolynomialIdentity(Identity):
-    """A region's multipliers share the identity's denominator. A schedule's need none, which keeps their degrees low."""
+    """A region's multipliers share the identity's denominator. These have none, which keeps their degrees low."""
 
     def __init__(self, name: Any, variables: Sequence[str], forms: list[Form], degrees: Degrees) -> None:
         """`forms` are its claims and its facts, and `degrees` those of its multipliers."""
@@ -55,7 +55,7 @@ class ReducedIdentity(PolynomialIdentity):
     def _reduced(self, column: Column) -> Column:
         lower = tuple(-2 if j == self._n else 0 for j in range(len(self._variables)))
         while high := {key: c for key, c in column.items() if key[2][self._n] > 1}:
-            parts = [(c, super(ReducedIdentity, self)._raised(high, lower, powers)) for powers, c in self._square]  # noqa: UP008
+            parts = [(c, super(ReducedIdentity, self)._raised(high, lower, powers)) for powers, c in self._square]
             column = combined([(1, column), (-1, high), *parts])
         return column
 

@@ -1,4 +1,4 @@
-"""What a schedule's rate may be about: the gap in value, the residual, and failing those, the constraints or x alone."""
+"""What a schedule's rate may be about: a gap in value, the residual, or else x or the constraints alone."""
 
 import contextlib
 from collections.abc import Iterator, Sequence
@@ -25,44 +25,42 @@ from ..recursion import OMEGA, RESOLVENT, STAR, VISIT, Call, Point, Recursion, V
 from ..search.closing import Combiner, first_in_each_space
 from ..search.squares import sums_of_squares
 from ..search.units import Units
-from ..theorem import DISTANCE, DUAL_GAP, GAP, INFEASIBILITY, RESIDUAL, Measure, NoCertificate, Products
+from ..theorem import CONVEXITY, DISTANCE, DUAL_GAP, GAP, INFEASIBILITY, RESIDUAL, Measure, NoCertificate, Products
 
 POINT, SLOPE = 0, 1
 CENTERED = {"b": Vector()}
 
 
+def as_a_residual(measure: Measure, problem: ProblemClass) -> tuple[Vector, Vector]:
+    """The r and the H of a measure ⟨r, Hr⟩, which is any but a gap. Ax − b and x − x* are given as differences."""
+    omega = named(OMEGA, problem.omega_spaces)
+    if measure.kind == INFEASIBILITY:
+        return columns(problem.block_spaces) @ omega, identity([ROWS])
+    if measure.kind == DISTANCE:
+        of_x = identity(problem.block_spaces if problem.has_constraints else [ROWS])
+        return of_x @ omega, of_x
+    return measure.residual, measure.metric
+
+
+def _share_of_a_gap(visit: Visit, window: Window, k: int) -> Form:
+    """The Bregman distance of its point from the solution, or where the slope is given, of the solution from it."""
+    label = f"{visit.name}[{k}]"
+    label = window.same.get((visit.term, label), label)
+    value = Form.collect([(Value(visit.term, label), ONE), (Value(visit.term, STAR), -ONE)])
+    return value if visit.side == POINT else inner(*window.points[visit.term][label]) - value
+
+
 def form_of(measure: Measure, window: Window, k: int = 0) -> Form:
-    """At the window's step k, where the residual's coefficients must be those of that step."""
-    problem, omega = window.recursion.problem, window.omega(k)
-
-    def value(visit: Visit) -> Form:
-        label = f"{visit.name}[{k}]"
-        return Form(
-            {Value(visit.term, window.same.get((visit.term, label), label)): ONE, Value(visit.term, STAR): -ONE}
-        )
-
-    def share(visit: Visit) -> Form:
-        """Where the slope is given, it is the Bregman distance of the solution from the point."""
-        return (
-            value(visit)
-            if visit.side == POINT
-            else inner(*window.points[visit.term][f"{visit.name}[{k}]"]) - value(visit)
-        )
-
+    """At the window's step k."""
     if measure.kind in (GAP, DUAL_GAP):
-        return Form.total(map(share, measure.visits))
-    if measure.kind == RESIDUAL:
-        residual = measure.residual.substituted(window.seen_from(k) | CENTERED)
-        return inner(residual, measure.metric @ residual)
-    vector = measured_vector(measure.kind, problem) @ omega
-    return inner(vector, vector)
+        return Form.total(_share_of_a_gap(visit, window, k) for visit in measure.visits)
+    residual, H = as_a_residual(measure, window.recursion.problem)
+    residual = residual.substituted(window.seen_from(k) | CENTERED)
+    return inner(residual, H @ residual)
 
 
-def measured_vector(kind: str, problem: ProblemClass) -> Vector:
-    """As an operator on ω − ω*."""
-    if kind == INFEASIBILITY:
-        return columns(problem.block_spaces)
-    return identity(problem.block_spaces if problem.has_constraints else [ROWS])
+def radius_of(measure: Measure) -> Form:
+    return Form.total(c * inner(single(left), single(right)) for (left, right), c in measure.radius.items())
 
 
 def _products(form: Form) -> Products:
@@ -80,12 +78,12 @@ class Measures:
     def all(self) -> Iterator[Measure]:
         problem, radius = self.problem, self._plain_radius()
         at_the_state = self._visits(dict.fromkeys(problem.terms, POINT))
+        are_functions = all(CONVEXITY in term.of_class.inequalities({}) for term in problem.terms.values())
         if problem.has_constraints and len(problem.terms) == len({space_of(term) for term in problem.terms}):
             if visits := self._visits({term: POINT if term == NORMAL_CONE else SLOPE for term in problem.terms}):
                 yield Measure(DUAL_GAP, visits, radius)
-        elif at_the_state and not problem.has_constraints:
-            if all("convexity" in term.of_class.inequalities({}) for term in problem.terms.values()):
-                yield Measure(GAP, at_the_state, radius)
+        elif at_the_state and are_functions and not problem.has_constraints:
+            yield Measure(GAP, at_the_state, radius)
         for residual in (self._in_a_metric, lambda: self._plain_residual(at_the_state, radius)):
             with contextlib.suppress(NoCertificate):
                 yield residual()
@@ -97,7 +95,8 @@ class Measures:
 
     def _visits(self, sides: dict[str, int]) -> list[Visit]:
         """None, unless each term has a point there."""
-        problem, window, visits = self.problem, Window(self.recursion, 1), []
+        problem, window = self.problem, Window(self.recursion, 1)
+        visits: list[Visit] = []
         for term, side in sides.items():
             assumed, omega = problem.terms[term], window.omega(0)
             vector = problem.L(term) @ omega if side == POINT else columns([space_of(term)]).T @ omega
@@ -115,7 +114,8 @@ class Measures:
     def _free_parts(self) -> list[Term]:
         """Of the first state, on which the run depends."""
         recursion = self.recursion
-        assert recursion.counter and recursion.start
+        assert recursion.counter
+        assert recursion.start
         at_first = {recursion.counter.name: recursion.symbols.of[recursion.counter.name].low}
         vectors = [*(call.given for call in recursion.calls), *recursion.next.values()]
         read = {t._replace(word=()) for vector in vectors for t in vector.substituted(recursion.start).at(at_first)}
@@ -137,7 +137,7 @@ class Measures:
     def _residual(self, measure: Measure, window: Window) -> Measure:
         """With the proof that H is semidefinite, and that the KKT error is made of Hr."""
         problem, symbols, H = self.problem, self.recursion.symbols, measure.metric
-        z, kkt, apart = self._errors(window, measure.optimality, measure.point)
+        kkt, apart = self._errors(window, measure.optimality, measure.point)
         errors = [error.substituted(CENTERED) for error in (*map(kkt.part, problem.omega_spaces), *apart.values())]
         made_of = Combiner({"error 0": H @ measure.residual.substituted(CENTERED)}, problem, symbols)
         found = made_of.all(errors, "the KKT error is not made of the residual")
@@ -148,16 +148,14 @@ class Measures:
         definite = [square._replace(vectors=[square.vectors[0] @ v]) for square in squares]
         return replace(measure, point=measure.point.substituted(CENTERED), errors=found, definite=list(definite))
 
-    def _errors(
-        self, window: Window, labels: dict[str, str], point: Vector
-    ) -> tuple[Vector, Vector, dict[str, Vector]]:
-        """The point z that these give, the KKT error there, and how far each other term's point is from it."""
+    def _errors(self, window: Window, labels: dict[str, str], point: Vector) -> tuple[Vector, dict[str, Vector]]:
+        """The KKT error at the point that these give, and how far each other term's point is from it."""
         problem = self.problem
         chosen: dict[str, Point] = {term: window.points[term][labels[term]] for term in problem.terms}
         defining = first_in_each_space([term for term in problem.terms if problem.is_direct(term)])
         z = point + Vector.total(chosen[term].at for term in defining)
         kkt = problem.kkt(z, {term: each.slope for term, each in chosen.items()}) - self._b
-        return z, kkt, {term: each.at - problem.L(term) @ z for term, each in chosen.items() if term not in defining}
+        return kkt, {term: each.at - problem.L(term) @ z for term, each in chosen.items() if term not in defining}
 
     def _last_calls(self) -> dict[str, Call]:
         return {term: call for call in self.recursion.calls for term in call.terms}
@@ -169,7 +167,7 @@ class Measures:
         labels |= {visit.term: f"{visit.name}[0]" for visit in visits}
         is_free = not any(problem.is_direct(term) and space_of(term) == ROWS for term in problem.terms)
         point = window.omega(0 if visits else 1).part(ROWS) if is_free else Vector()
-        _, residual, apart = self._errors(window, labels, point)
+        residual, apart = self._errors(window, labels, point)
         for term in first_in_each_space([term for term in apart if not problem.is_direct(term)]):
             residual = residual + apart[term]
         spaces = sorted(residual.spaces())
@@ -188,7 +186,7 @@ class Measures:
         if problem.has_constraints and ROWS not in backward:
             move, point = self._dual_step(backward[1][1], window)
             residual = residual + move
-        _, kkt, apart = self._errors(window, labels, point)
+        kkt, apart = self._errors(window, labels, point)
         error = kkt + Vector.total(vector for term, vector in apart.items() if not problem.is_direct(term))
         combiner = Combiner({"step": residual.substituted(CENTERED)}, problem, self.recursion.symbols)
         H = combiner.all([error.substituted(CENTERED)], "it is not a proximal point step")[0].coefficient_of("step")
@@ -220,7 +218,7 @@ class Measures:
         return (y if call.oracle == RESOLVENT else 1 / call.matrix[pivot] * y) - point.slope
 
     def _dual_step(self, call: Call, window: Window) -> tuple[Vector, Vector]:
-        """y − λ̃, and λ̃, where no call gives that. The next ω takes the same share of it as of the first block's output."""
+        """y − λ̃, and λ̃, where no call gives that. The next ω takes the same share of it as of x̃."""
         following = window.omega(1)
         share: Scalar | None = following.get(Term((), f"{call.name}[0]", 1))
         if share is None or not self.recursion.symbols.has_a_sign(share):

@@ -28,7 +28,7 @@ def _shape(coordinates: Counting, history: int, with_transposes: bool, degree: i
 
 def _searches(schedule: Schedule, measure: Measure, coordinates: Counting) -> Iterator[BoundSearch]:
     """The smallest first. A window with a root has room for one step."""
-    least_history = 1 if any(term.name.startswith("u") for term in measure.residual) else 0
+    least_history = 1 if measure.needs_its_step else 0
     histories = range(least_history, 1 if coordinates.square else 2)
     transposes = [False, True] if schedule.recursion.problem.blocks else [True]
     has_others = not set(coordinates.variables) <= {coordinates.counter.name, NEXT}

@@ -5,11 +5,11 @@ Each must be nonnegative, and at least the mean of them all one step later: Vⱼ
 
 from typing import Any
 
-from ..algebra.vectors import ROWS, Form, Vector
+from ..algebra.vectors import Form, Vector
 from ..recursion import OMEGA, Window
 from ..theorem import AfterEach, Case
 from .bases import Bases
-from .closing import close
+from .closing import close, first_in_each_space
 from .lyapunov import Search
 from .offers import Part
 from .rounding import Solution
@@ -50,20 +50,17 @@ class RandomSearch(Search):
         return [error.part(space) for error in errors for space in sorted(error.spaces())]
 
     def _residuals(self, window: Window) -> list[Vector]:
-        """How far the first step moves the state, and how far each call is from moving nothing."""
+        """How far the first step moves the state, and how far each call is from moving nothing, drawn or not."""
         problem, (before, after, _) = window.recursion.problem, window.states
-        moves = [after[name] - before[name] for name in before]
-        outputs = Vector.total(z for z in window.outputs[0].values() if z.spaces() <= set(problem.omega_spaces))
-        if problem.has_constraints:  # A block that was not drawn has been solved for all the same.
-            moves.append(outputs - before[OMEGA].where(lambda term: term.space in outputs.spaces()))
-            return [
-                *self._errors(moves[0]),
-                *self._errors(moves[-1]),
-                *(m.part(ROWS) for m in moves[1:-1] if m.part(ROWS)),
-            ]
-        points = {term: window.points[term][window.labels(term, 1)[1]] for term in problem.terms}
-        moves += [point.at - problem.L(term) @ before[OMEGA] for term, point in points.items()]
-        return [move.part(space) for move in moves for space in sorted(move.spaces())]
+        points = {term: window.points[term][window.labels(term, 1)[1]].at for term in problem.terms}
+        direct = first_in_each_space([term for term in problem.terms if problem.is_direct(term)])
+        moves = [points[term] - problem.L(term) @ before[OMEGA] for term in direct]
+        z = before[OMEGA] + Vector.total(moves)
+        apart = [points[term] - problem.L(term) @ z for term in problem.terms if term not in direct]
+        if not problem.has_constraints:
+            slopes = {term: window.points[term][window.labels(term, 1)[1]].slope for term in problem.terms}
+            apart.append(problem.kkt(z, slopes))
+        return [*self._errors(after[OMEGA] - before[OMEGA]), *self._errors(Vector.total(moves)), *filter(None, apart)]
 
     def proof(self, solution: Solution, is_explicit: bool = False) -> AfterEach:
         real, cases = self.setup.real, []

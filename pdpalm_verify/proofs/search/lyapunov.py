@@ -54,7 +54,8 @@ class Search:
         self.setup, self.shape, self.rate, self.is_lean = setup, shape, rate, is_lean
         self.coordinates = coordinates or setup.coordinates
         self._offers = Offers(setup.units, self.coordinates)
-        self.program, self.needs = self._offers.program, NEEDS if is_lean else ()
+        self.program = self._offers.program
+        self.needs: tuple[str, ...] = NEEDS if is_lean else ()
         self._build(names_states)
 
     def _build(self, names_states: bool) -> None:

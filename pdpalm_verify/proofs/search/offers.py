@@ -1,4 +1,4 @@
-"""What a search can build on: the parts that V may have, and all that is known to be nonnegative or zero in a window."""
+"""The parts that V may have, and all that is known to be nonnegative or zero in a window."""
 
 import functools
 import itertools

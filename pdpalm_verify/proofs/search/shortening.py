@@ -13,7 +13,6 @@ from typing import Any, Protocol
 
 from ..recursion import call_and_step
 from ..theorem import Gap, NoCertificate
-from .coordinates import Coordinates
 from .explicit import length_of
 from .faces import on_its_face
 from .identities import Family
@@ -39,7 +38,7 @@ class Lean(Protocol):
     program: Program
     needs: Any  # The groups that must not be zero.
     shape: Shape
-    coordinates: Coordinates
+    coordinates: Any
 
     def proof(self, solution: Solution, is_explicit: bool = False) -> Any: ...
 

@@ -136,6 +136,8 @@ def _attempts(model: Model, is_thorough: bool) -> Iterator[tuple[Setup, Any]]:
 
 
 def convergence_theorem(recursion: Recursion, is_thorough: bool = True) -> Theorem:
+    if recursion.counter:
+        raise NoCertificate("its steps change with k")
     recursion = prepared(recursion)
     with contextlib.suppress(NoCertificate):
         return by_a_metric(recursion)

@@ -1,4 +1,4 @@
-"""Traces one step from any state that a run may reach: for every outcome of its draws, and every value of its counter."""
+"""Traces one step from any state that a run may reach: for every outcome of its draws, and at every count."""
 
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple

@@ -118,14 +118,23 @@ def _inequalities(window: Window, model: Scaled) -> list[Form]:
     ]
 
 
+def hidden_blocks(model: Scaled) -> list[int]:
+    seen = what_converges(Window(model.recursion, 1), {i for blocks in model.bounded for i in blocks})
+    H = model.metric.H
+    return [i for i, view in enumerate(seen, 1) if view == ITS_IMAGE and all(t.word for t in H if t.source == i)]
+
+
 def estimate(model: Scaled, kind: str, steps: int) -> Estimate:
-    recursion, H, bounded = model.recursion, model.metric.H, model.bounded
-    seen = what_converges(Window(recursion, 1), {i for blocks in bounded for i in blocks})
-    hidden = [i for i, view in enumerate(seen, 1) if view == ITS_IMAGE and all(t.word for t in H if t.source == i)]
     if kind == LAST_ITERATE:
-        measure = model.squared_distance(window := Window(recursion, steps), steps, base=steps - 1)
+        measure = model.squared_distance(window := Window(model.recursion, steps), steps, base=steps - 1)
     else:
-        window, measure = _gap(model, steps, hidden)
+        window, measure = _gap(model, steps, hidden_blocks(model))
+    return largest(measure, model.squared_distance(window, 0), window, model)
+
+
+def largest(measure: Form, distance: Form, window: Window, model: Scaled) -> Estimate:
+    """The measure's worst case in that window, where the distance is at most 1."""
+    recursion, bounded, hidden, steps = model.recursion, model.bounded, hidden_blocks(model), len(window.outputs)
     A = columns(recursion.problem.block_spaces)
     vectors = [vector for points in window.points.values() for point in points.values() for vector in point]
     states = [vector for state in window.states for vector in model.metric.vectors(state)]
@@ -152,7 +161,7 @@ def estimate(model: Scaled, kind: str, steps: int) -> Estimate:
         if span.add(j, form := inner(zero, single(term))) is None:
             zeros.append(form)
     zeros += [Form({Value(term, STAR): ONE}) for term in window.points]
-    distance, squares = model.squared_distance(window, 0), [inner(single(term), single(term)) for term in terms]
+    squares = [inner(single(term), single(term)) for term in terms]
 
     unknowns = _Unknowns([*itertools.chain(*whole.values(), *grams), *in_class, *zeros, measure, distance])
     constraints = [unknowns.of(in_class) >= 0, unknowns.of(zeros) == 0, unknowns.of([distance]) <= 1]

@@ -29,20 +29,16 @@ class Replay:
         layout = Layout(found, model)
         matrices = {i: layout.A(i) for i in self._problem.block_spaces}
         size = layout.first(OMEGA, ROWS).size
-        self._numbers = Numbers([*matrices.values()], {name: float(v) for name, v in model.symbols.items()}, size)
+        self.numbers = Numbers([*matrices.values()], {name: float(v) for name, v in model.symbols.items()}, size)
         gain = model.root_of_step(ROWS)
         self._in_units = Numbers([gain * model.root_of_step(i) * A for i, A in matrices.items()], {}, size)
-        self.method = build({name: self._numbers.parameter(given) for name, given in trace.parameters.items()})
+        self.method = build({name: self.numbers.parameter(given) for name, given in trace.parameters.items()})
         if self._problem.has_constraints:
-            problem, x0, lam0, _ = self.instance = with_constraints(found, model, layout)
-            points = [(x0, lam0), *itertools.islice(iterates(problem, self.method, x0=x0, lam0=lam0), steps)]
-            self.states = [
-                self._numbers.atoms(OMEGA, np.concatenate(point), self._problem.in_order) for point in points
-            ]
+            self.instance = with_constraints(found, model, layout)
         else:
-            self._members = extensions(found, model, layout)
-            self.instance = with_terms(self._members, model, layout, trace.setting)
-            self._run_with_terms(layout, steps)
+            self.members = extensions(found, model, layout)
+            self.instance = with_terms(self.members, model, layout, trace.setting)
+        self._run(layout, steps)
         spaces = self._problem.spaces
         least, largest = np.linalg.eigvalsh(self._in_units.matrix(model.metric.H, spaces, spaces))[[0, -1]]
         if least < -INDEFINITE * abs(largest):
@@ -52,22 +48,29 @@ class Replay:
         """Views of the state's own arrays."""
 
         def cut(vector: Any, spaces: tuple[int, ...], pieces: slice) -> Any:
-            return zip(spaces[pieces], self._numbers.cut(vector, spaces)[pieces], strict=True)
+            return zip(spaces[pieces], self.numbers.cut(vector, spaces)[pieces], strict=True)
 
         vectors = self._trace.state.vectors_in(state, cut) if self._model.recursion.memory else {}
         return {(name, space): part for name in self._model.recursion.memory for space, part in vectors[name]}
 
-    def _run_with_terms(self, layout: Layout, steps: int) -> None:
-        problem, x, state = self.instance.problem, self.instance.x0, None
+    def _run(self, layout: Layout, steps: int) -> None:
+        problem, x0, lam0, state = self.instance
+        point = [x0, lam0] if self._problem.has_constraints else [x0]
         if takes_state(self.method):
-            state = with_vectors(checked_start(self.method.start, problem, [x], np.random.default_rng(0)), np.copy)
+            state = with_vectors(checked_start(self.method.start, problem, point, np.random.default_rng(0)), np.copy)
             for (name, space), part in self._memory(state).items():
                 part[:] = layout.first(name, space)
-        self.instance = self.instance._replace(state=state)
-        self.states = [{(OMEGA, ROWS): x} | self._memory(state)]
-        for _ in range(steps):
-            (x,), state, _ = checked_step(self.method.step, problem, [x], state)
-            self.states.append({(OMEGA, ROWS): x} | self._memory(state))
+        self.instance, states = self.instance._replace(state=state), list[Any]([(point, state)])
+        if self._problem.has_constraints and state is None:  # It may be one of ours, which runs on its kernels.
+            states += [
+                (each, None) for each in itertools.islice(iterates(problem, self.method, x0=x0, lam0=lam0), steps)
+            ]
+        while len(states) <= steps:
+            states.append(checked_step(self.method.step, problem, *states[-1])[:2])
+        order = self._problem.in_order
+        self.states = [
+            self.numbers.atoms(OMEGA, np.concatenate(point), order) | self._memory(state) for point, state in states
+        ]
 
     def squared_distance(self, state: Atoms) -> float:
         model, spaces = self._model, self._problem.spaces
@@ -86,7 +89,7 @@ class Replay:
             problem, x = self.instance.problem, np.concatenate([mean[OMEGA, i] for i in self._problem.block_spaces])
             return float(problem.theta(x) - problem.theta(0 * x) - mean[OMEGA, ROWS] @ problem.b)
         duals, gap = dual_variables(self._model), 0.0
-        for term, member in self._members.items():
+        for term, member in self.members.items():
             value, point = (
                 member.conjugate_value if term in duals else member.value,
                 mean[duals.get(term, OMEGA), space_of(term)],

@@ -1,14 +1,15 @@
 """A method's step and its metric, free of units."""
 
+from collections.abc import Iterable, Sequence
 from fractions import Fraction
 from numbers import Real
 from typing import Any, NamedTuple
 
 from .. import named
 from ..algebra.ranges import FROBENIUS_NORM, PARAMETER, is_norm, stem_of
-from ..algebra.scalars import ONE, Scalar, evaluated, exact, symbols_in
+from ..algebra.scalars import ONE, Scalar, evaluated, exact, symbol, symbols_in
 from ..algebra.vectors import ROWS, Form, Vector, inner
-from ..recursion import OMEGA, Recursion, Window
+from ..recursion import OMEGA, Recursion, Visit, Window
 from ..search.coordinates import AtTheirWorst
 from ..search.facts import constants_in, usable_constants
 from ..search.metric import ProximalStep
@@ -51,14 +52,20 @@ class Scaled(NamedTuple):
         return Form.total(inner(v, self.metric.H @ v) for v in differences)
 
 
-def _metric_in(units: Units, H: Vector) -> Vector:
+def metric_in(units: Units, H: Vector) -> Vector:
     return Vector({term: coefficient * units.step(term.space) for term, coefficient in units.converted(H).items()})
+
+
+def _fixed(names: Iterable[str], recursion: Recursion) -> list[str]:
+    """Those symbols that do not change with a schedule."""
+    return [name for name in names if not recursion.symbols.changes(symbol(name))]
 
 
 def _values(trace: Trace, method: Any) -> dict[str, Fraction]:
     """1 for each norm. A parameter gets the value that one of our methods has for it, or else one in its range."""
     values: dict[str, Fraction] = {}
-    for name, (low, high, _) in trace.recursion.symbols.of.items():
+    for name in _fixed(trace.recursion.symbols.of, trace.recursion):
+        low, high, _ = trace.recursion.symbols.of[name]
         own = getattr(method, trace.labels.get(name, ""), None) if named.is_named(method) else None
         if isinstance(own, Real):
             values[name] = exact(float(own))
@@ -68,20 +75,25 @@ def _values(trace: Trace, method: Any) -> dict[str, Fraction]:
 
 
 def _metric(trace: Trace, recursion: Recursion, units: Units) -> Metric:
+    if recursion.branches:
+        raise NoCertificate("it draws at random, so a worst case in the mean would need a point on every path")
+    of_a_schedule = Metric([[name] for name in recursion.state], Vector())  # Its theorem has a radius of its own.
     if not recursion.problem.has_constraints:
-        return metric_with_terms(recursion, trace.metric, units)
-    if recursion.memory or recursion.problem.smooth:
+        return of_a_schedule if recursion.counter else metric_with_terms(recursion, trace.metric, units)
+    if (recursion.memory and not recursion.counter) or recursion.problem.smooth:
         raise NoCertificate("it has memory or a smooth part")
-    if any(not is_norm(name) and stem_of(name) != PARAMETER for name in recursion.symbols_read()):
+    if any(not is_norm(name) and stem_of(name) != PARAMETER for name in _fixed(recursion.symbols_read(), recursion)):
         raise NoCertificate(DEPENDS_ON_SCALE)
+    if recursion.counter:
+        return of_a_schedule
     return Metric([[OMEGA]], ProximalStep(recursion).H if trace.metric is None else trace.metric)
 
 
-def scaled(trace: Trace, method: Any) -> Scaled:
-    """Only if a rescaling removes every symbol, so that nothing is lost."""
-    recursion = prepared(trace.recursion)
+def scaled(trace: Trace, method: Any, schedule: Recursion | None = None, visits: Sequence[Visit] = ()) -> Scaled:
+    """Only if a rescaling removes every symbol but a counter, so that nothing is lost."""
+    recursion = schedule or prepared(trace.recursion)
     units, problem, read = Units(recursion), recursion.problem, recursion.symbols_read()
-    if problem.proximal or recursion.symbols.radicands or trace.setting.symbols.of:
+    if problem.proximal or _fixed(recursion.symbols.radicands, recursion) or trace.setting.symbols.of:
         raise NoCertificate("it has a symbol for a matrix, a root, a `min` or a `max`. Give each constant a number")
     metric = _metric(trace, recursion, units)
 
@@ -90,14 +102,14 @@ def scaled(trace: Trace, method: Any) -> Scaled:
         return symbols_in(constant) <= read
 
     norms = [norm for norm in problem.norms if matters(norm.at_most)]
-    numbers = [*units.recursion.coefficients(), *_metric_in(units, metric.H).values()]
+    numbers = [*units.recursion.coefficients(), *metric_in(units, metric.H).values()]
     numbers += [units.step(ROWS) * units.step(i) * N**2 for blocks, N in norms for i in blocks]
     uses: dict[str, Used] = {term: {} for term in problem.terms}  # A block's θ is taken as merely convex.
     if not problem.has_constraints:
         uses = usable_constants(units, AtTheirWorst(recursion.symbols))
         for term, (_, constants) in problem.terms.items():
             numbers += [number for name, number in constants_in(units, term).items() if matters(constants[name])]
-    if not all(isinstance(number, Fraction) for number in numbers) or FROBENIUS_NORM in map(stem_of, read):
+    if any(_fixed(symbols_in(number), recursion) for number in numbers) or FROBENIUS_NORM in map(stem_of, read):
         raise NoCertificate(DEPENDS_ON_SCALE)
 
     values = _values(trace, method)
@@ -106,7 +118,7 @@ def scaled(trace: Trace, method: Any) -> Scaled:
     steps |= {i: min(steps[j] for j in together) for i in together}
     bounded = {blocks: steps[ROWS] * steps[blocks[0]] * evaluated(N, values) ** 2 for blocks, N in norms}
     like_omega = {(name, space): ONE for name, spaces in recursion.memory.items() for space in spaces}
-    units = Units(recursion.at(values), like_omega | {(STEP, space): step for space, step in steps.items()})
-    H = _metric_in(units, metric.H.at(values))
+    units = Units(recursion.at(values), like_omega | {(STEP, space): step for space, step in steps.items()}, visits)
+    H = metric_in(units, metric.H.at(values))
     size = max((abs(coefficient) for coefficient in H.values()), default=ONE)  # type: ignore[arg-type]
     return Scaled(units, metric._replace(H=1 / size * H), bounded, uses, float(size), values)

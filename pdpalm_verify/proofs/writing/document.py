@@ -8,7 +8,7 @@ from ..checker.algebra import Operator, Scalar
 from ..checker.classes import COCOERCIVITY, MODULUS
 from ..checker.facts import Between, Equation, Fact, Hessian, Squares
 from ..checker.shapes import Json
-from ..checker.statement import ROUNDING, Statement, statements_in, subject_of
+from ..checker.statement import ROUNDING, Statement, statements_in, subject_of, title_of
 from ..checker.text import number, signed_sum
 
 INEQUALITIES = {
@@ -39,12 +39,12 @@ ALMOST_SURELY = (
     "once, since $V_k$ and those squares are quadratic in the {solution} with its slopes and values, so that finitely "
     "many of them determine the rest. Take such a path. Its iterates are bounded, and the squares bound the error in "
     "the optimality condition, so each cluster point is a {solution}. Measure the distance to that one. The "
-    r"certificate also bounds $V_k$ from above by a form in that distance, those squares and the slopes, so $V_k \to 0$ "
-    "along a subsequence. As $V_k$ converges, so does the whole sequence."
+    "certificate also bounds $V_k$ from above by a form in that distance, those squares and the slopes, so "
+    r"$V_k \to 0$ along a subsequence. As $V_k$ converges, so does the whole sequence."
 )
 OF_A_BOUND = (
-    "Every term on the right is nonnegative or zero. So from step {first} on, $V_k$ never grows, stays below ${start}$, "
-    "and is at least the growth times the left side of the theorem."
+    "Every term on the right is nonnegative or zero. So from step {first} on, $V_k$ never grows, stays below "
+    "${start}$, and is at least ${growth}$ times the left side of the theorem."
 )
 
 
@@ -122,8 +122,9 @@ def _left_sides(statement: Statement) -> dict[str, str]:
 
 def _argument(statement: Statement) -> str:
     if statement.findings:
-        bound = statement.findings.bound
-        return OF_A_BOUND.format(first=bound.first_step, start=statement.write.times(bound.constant, "R^2"))
+        bound, growth = statement.findings.bound, statement.findings.growth()
+        start = statement.write.times(bound.constant, "R^2")
+        return OF_A_BOUND.format(first=bound.first_step, start=start, growth=growth)
     rest = ALMOST_SURELY if statement.is_random else CONVERGENCE
     return (FLOOR if statement.theorem.rate else f"{FLOOR} {rest}").format(solution=statement.solution)
 
@@ -169,7 +170,7 @@ def matrix_formula(name: str, rows: list[list[str]]) -> str:
 
 
 def as_latex(certificate: Json) -> str:
-    lines = [PREAMBLE, rf"\section*{{Convergence of {latex_text(subject_of(certificate))}}}"]
+    lines = [PREAMBLE, rf"\section*{{{title_of(certificate)} {latex_text(subject_of(certificate))}}}"]
     for kind, content in blocks_of(certificate):
         if kind == "matrix":
             lines.append(rf"\fitted{{{matrix_formula(*content)}}}")
