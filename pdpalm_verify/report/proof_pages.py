@@ -62,7 +62,7 @@ def _plots_of_runs(certificate: dict[str, Any]) -> list[tuple[int, str]]:
 
 
 def render_proof(certificate: dict[str, Any] | None, reason: str) -> str:
-    context: dict[str, Any] = {"title": "No proof was found", "reason": reason, "blocks": [], "download": ""}
+    context: dict[str, Any] = {"title": "No proof was found", "reason": reason, "blocks": [], "plots": []}
     if certificate:
         context["title"] = f"{title_of(certificate)} {subject_of(certificate)}"
         context["blocks"] = [(kind, _set(kind, content)) for kind, content in blocks_of(certificate)]

@@ -347,12 +347,11 @@ def test_a_file_past_the_limit_is_not_parsed(tmp_path):
 @pytest.mark.parametrize(
     ("path", "value"),
     [
-        (("recursion", "counter"), "k"),
-        (("recursion", "start"), {"calls": [], "state": {}}),
-        (("recursion", "branches"), [{"weight": "1/2", "calls": [], "next": {}}] * 2),
+        (("recursion", "counter"), {"name": "k", "next": "1", "gain": "1"}),
+        (("recursion", "start"), {"omega": {"omega:0": "1", "omega:1": "1"}}),
         (("recursion", "branches", 0, "weight"), "1/2"),
-        (("bound",), {"measure": "residual", "growth": "1 k^2", "constant": "4"}),
+        (("proof",), {"after": []}),
     ],
 )
-def test_what_is_reserved_fits_the_grammar_and_is_refused(with_a_metric, path, value):
-    assert checker.fault(edited(with_a_metric, path, value)).startswith("this checker does not check")
+def test_a_part_of_a_schedule_or_of_a_draw_is_refused_by_itself(with_a_metric, path, value):
+    assert re.search("counter|probabilities|branches", checker.fault(edited(with_a_metric, path, value)))

@@ -39,6 +39,20 @@ SAYS = {
         "Take any Q₁ ⪰ 0, Q₂ ⪰ 0.",
         "Then A₁x₁ᵏ, Q₁x₁ᵏ, A₂x₂ᵏ, Q₂x₂ᵏ and λᵏ converge",
     ],
+    "2-anchored": [
+        "Start from any λ⁰ and x⁰, with",
+        "Then ‖rᵏ‖²_H ≤ (4 R²/(k + 1)²) for every k ≥ 1, where R² = ‖A‖ ‖λ⁰ − λ*‖² + 2 ⟨λ⁰ − λ*, Ax⁰ − Ax*⟩",
+        "H = [[‖A‖ I, Aᵀ], [A, ‖A‖ I]]",
+        "does not say that the iterates converge",
+    ],
+    "2-own-recursion": [
+        "Here r₁ = √(4 tₖ² + 1). Start from any x⁰, with y⁰ = x⁰ and t₀ = 1.",
+        "tₖ₊₁ = 0.5 r₁ + 0.5",
+        "f(xᵏ) + g(xᵏ) − f(x*) − g(x*) ≤ (0.5 L_f R²/((tₖ − 1) tₖ)) for every k ≥ 1, where R² = ‖x⁰ − x*‖².",
+        "As tₖ ≥ 1 + 0.5 k, that is O(1/k²).",
+    ],
+    "2-dual-gap": ["d(λ*) − d(λᵏ) ≤ (2 R²/((k + 1) (k + 2)))", "d(λ) is the least value of θ(x) − ⟨λ, Ax − b⟩"],
+    "2-random": ["in branch 2, with probability 0.5:", "Then almost surely ωᵏ = (xᵏ, λᵏ) converges"],
     "2-alm": ["subject to Ax ≥ b", "Then λᵏ converges to the multiplier"],
 }
 

@@ -7,6 +7,7 @@ import subprocess
 import pytest
 from known_methods import GALLERY, Extrapolated, Linearized, TwoDualSteps
 from support import ROOT
+from scheduled_methods import FISTA, RandomBlocks
 
 import pdpalm_verify as pv
 from pdpalm_verify.cli import main
@@ -31,6 +32,8 @@ PROOFS = {
     "history": lambda: pv.prove(TwoDualSteps(), parameters={"second": 1.75}),
     "smooth": lambda: pv.prove(GALLERY["load"]("condat_vu")(), parameters={"factor": 0.7}),
     "rate": lambda: pv.prove(Linearized(), accepts=pv.Accepts(strongly_convex=True)),
+    "a schedule": lambda: pv.prove(FISTA()),
+    "a random step": lambda: pv.prove(RandomBlocks()),
     "a user's text": lambda: pv.prove(Named()),
 }
 
@@ -52,7 +55,9 @@ def test_the_latex_compiles_and_the_page_fits_a_phone(make, tmp_path, browser_pa
     browser_page.goto(page.as_uri())
     assert browser_page.evaluate("document.documentElement.scrollWidth") <= 390
     assert browser_page.locator("script").count() == 0
-    assert browser_page.inner_text("h1").startswith(f"Convergence of {proof.certificate['source']['method']}")
+    title = "Convergence of" if proof.converges else "A rate for"
+    assert browser_page.inner_text("h1").startswith(f"{title} {proof.certificate['source']['method']}")
+    assert browser_page.locator("img").count() == (1 if "runs" in proof.certificate["source"] else 0)
     assert "\\" not in browser_page.inner_text("main").replace(HOSTILE, "")
 
 

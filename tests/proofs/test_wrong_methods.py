@@ -286,7 +286,7 @@ def test_a_state_that_is_no_dict_is_a_fault_of_the_code():
 
 def test_a_count_in_the_state_is_harmless_until_it_is_used():
     assert pv.prove(Counting()).proved
-    assert "depends on state['k']" in pv.prove(Counting(), parameters={"uses_the_count": True}).reason
+    assert "may go another way in a later step" in pv.prove(Counting(), parameters={"uses_the_count": True}).reason
     assert "changes state['late']" in pv.prove(Toggling()).reason
     assert "state kept outside `state`" in pv.prove(HidingACounter()).reason
 

@@ -29,6 +29,7 @@ TOLERANCE = 1e-6  # Relative. It allows for inner solvers, and for A's condition
 OF_A_GAP = 1e-9  # Relative to the function values. A gap is far smaller than those, late in a run.
 DEVIATIONS = 5  # Standard ones, by which the count of a branch may miss its mean.
 ENOUGH_DRAWS = 200  # For a random step to meet the branch that divides by zero, if it has one.
+BETWEEN_DRAWS = 2  # The steps from one move of a random run to the next. At rest, its branches cannot be counted.
 PLOTTED = 40  # Steps of a long run.
 THE_BOUND = "bound"
 
@@ -164,7 +165,7 @@ class Comparison:
                 sizes[j] = max(sizes[j], *(np.abs(part).max() for part in parts[1:]))
                 if not np.abs(parts[0] - parts[1]).max() <= TOLERANCE * (sizes[j] or 1):
                     raise Disagreement(f"their iterates differ at step {k}, on {self.scene.description}")
-            if self.scene.is_moved and k > STEPS and k % STEPS == 1:
+            if self.scene.is_moved and k > STEPS and k % (BETWEEN_DRAWS if self.recursion.branches else STEPS) == 1:
                 self._move(k, rng)
 
     def _move(self, k: int, rng: np.random.Generator) -> None:

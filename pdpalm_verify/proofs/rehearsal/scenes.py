@@ -92,7 +92,9 @@ class Scenes:
         """Where the steps are not all alike, the first few show little."""
         recursion = self.theorem.recursion
         has_an_argmin = any(term.word for call in recursion.calls for term in call.matrix)  # It may have to iterate.
-        for shape, is_quadratic in [] if recursion.is_stationary else [(SMALL, True), (WIDE, has_an_argmin)]:
+        if recursion.is_stationary:
+            return
+        for shape, is_quadratic in [(SMALL, True), (WIDE, has_an_argmin)]:
             for scene in self._one(shape, is_quadratic, ends={}):
                 size = f"a problem with {len(scene.instance.star)} unknowns"
                 yield replace(scene, steps=WHOLE_RUN, description=size)

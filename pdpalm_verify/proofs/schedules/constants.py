@@ -50,7 +50,7 @@ def feasible(search: BoundSearch, order: int) -> Feasible | None:
     return Feasible(search, found[0], order) if found and found[1].margin > CLEAR_MARGIN else None
 
 
-def least(found: Feasible) -> Least:
+def least(found: Feasible) -> Least | None:
     """From k², through k(k + 1), to (k + 1)² and on, as long as the constant hardly grows."""
 
     def at(shifts: Shifts) -> Least:
@@ -58,9 +58,11 @@ def least(found: Feasible) -> Least:
         return Least(found, shifts, math.inf if sizes is None else sizes[RADIUS])
 
     first = best = at(_weakest(found.search, found.order))
-    for _ in range(MOST_SHIFT * found.order if first.constant < math.inf else 0):
+    if not 0 < first.constant < math.inf:
+        return None
+    for _ in range(MOST_SHIFT * found.order):
         following = at(tuple(sorted([best.shifts[0] + 1, *best.shifts[1:]])))
-        if following.constant > WORTH_A_SHIFT * first.constant:
+        if not 0 < following.constant <= WORTH_A_SHIFT * first.constant:
             break
         best = following
     return best
@@ -72,7 +74,7 @@ def _number_in_the_unit(found: Least) -> Fraction:
 
 def simple_constants(found: Least) -> Iterator[Fraction]:
     """Those that are simple in the theorem's units, or in the search's."""
-    for scale in dict.fromkeys([_number_in_the_unit(found), Fraction(1)]) if found.constant < math.inf else ():
+    for scale in dict.fromkeys([_number_in_the_unit(found), Fraction(1)]):
         simple = Fraction(found.constant * scale).limit_denominator(SIMPLE_DENOMINATOR)
         if simple and abs(simple - found.constant * scale) <= NEAR * min(float(simple), 1.0):
             yield simple / scale
@@ -81,7 +83,7 @@ def simple_constants(found: Least) -> Iterator[Fraction]:
 def _roomy_constants(found: Least) -> Iterator[Fraction]:
     """They have few digits in the theorem's units."""
     unit = _number_in_the_unit(found)
-    for margin in MARGINS if 0 < found.constant < math.inf else ():
+    for margin in MARGINS:
         digit = Fraction(10) ** (math.floor(math.log10(found.constant * unit)) + 1 - DIGITS)
         yield math.ceil(margin * found.constant * unit / digit) * digit / unit
 

@@ -11,7 +11,7 @@ from ..search.lyapunov import Shape
 from ..theorem import INFEASIBILITY, Measure, NoCertificate, Theorem
 from ..tracing.schedules import RATIONAL_FORMS
 from .bounds import BoundSearch
-from .constants import Feasible, exact, feasible, least, simple_constants
+from .constants import Feasible, Least, exact, feasible, least, simple_constants
 from .counting import NEXT, Counting
 from .setup import Schedule
 
@@ -77,16 +77,22 @@ def _fastest_first(schedule: Schedule, measures: list[Measure]) -> Iterator[Feas
     yield from filter(None, (feasible(search, 1) for search in tried))
 
 
-def _theorem(candidates: Iterable[Feasible]) -> Theorem | None:
+def _with_fractions(found: Feasible) -> Least | None:
     """Where the least constant is no simple fraction, multipliers with denominators may reach one."""
-    for found in candidates:
-        search, tightest = found.search, [least(found)]
-        if not any(simple_constants(tightest[0])) and search.coordinates.variables == (COUNT,):
-            richer = BoundSearch(search.schedule, search.measure, search.coordinates, search.shape, has_fractions=True)
-            if len(richer.program.columns) <= MOST_COLUMNS and (also := feasible(richer, found.order)):
-                tightest.insert(0, least(also))
-        if proved := next(filter(None, map(exact, tightest)), None):
-            return Theorem(search.schedule.recursion, (), proved[0], bound=proved[1])
+    search = found.search
+    if search.coordinates.variables != (COUNT,):
+        return None
+    richer = BoundSearch(search.schedule, search.measure, search.coordinates, search.shape, has_fractions=True)
+    if len(richer.program.columns) > MOST_COLUMNS or not (also := feasible(richer, found.order)):
+        return None
+    return least(also)
+
+
+def _theorem(candidates: Iterable[Feasible]) -> Theorem | None:
+    for plain in filter(None, map(least, candidates)):
+        richer = None if any(simple_constants(plain)) else _with_fractions(plain.feasible)
+        if proved := (richer and exact(richer)) or exact(plain):
+            return Theorem(plain.feasible.search.schedule.recursion, (), proved[0], bound=proved[1])
     return None
 
 

@@ -127,8 +127,8 @@ def _attempts(model: Model, is_thorough: bool) -> Iterator[tuple[Setup, Any]]:
             if len((search := search_for(whole, shape, is_lean=True)).program.columns) <= MOST_COLUMNS:
                 yield whole, _case(search)
     if is_random:
-        yield from ((plain, _case(search_for(plain, shape, is_lean=True))) for shape in shapes[:1] if plain)
-    elif plain and (ratios := ratios_of(plain.units, symbols)):
+        return
+    if plain and (ratios := ratios_of(plain.units, symbols)):
         yield from ((plain, cover(symbols, ratios, functools.partial(_on_a_piece, plain, shape))) for shape in shapes)
     elif richest:
         yield richest, _case(Search(richest, shapes[-1], is_lean=True))
