@@ -124,10 +124,13 @@ class GrowingPenalty:
     def start(self, problem, x, lam, rng):
         return {"penalty": 1.0}
 
+    def weight(self, beta):
+        return 2 / (beta + 1)
+
     def step(self, problem, x, lam, state):
         A, b, beta = problem.A, problem.b, state["penalty"]
         u = problem.argmin(A.T @ (lam + beta * b), beta * A.T @ A)
-        return x + 2 / (beta + 1) * (u - x), lam - beta * (A @ u - b), {"penalty": beta + 1}
+        return x + self.weight(beta) * (u - x), lam - beta * (A @ u - b), {"penalty": beta + 1}
 
 
 class FastExtragradient:

@@ -97,7 +97,7 @@ class Affine:
 
 def affine_problem(terms, matrices, offsets, K):
     """The terms Mx + q, and the only zero of their sum."""
-    problem, total, offset = SimpleNamespace(**{term.of: K for term in terms.values() if term.of}), 0, 0
+    problem, total, offset = SimpleNamespace(K=K), 0, 0
     for (name, term), M, q in zip(terms.items(), matrices, offsets, strict=True):
         L = K if term.of else np.eye(2)
         total, offset = total + L.T @ M @ L, offset + L.T @ q
@@ -108,7 +108,7 @@ def affine_problem(terms, matrices, offsets, K):
 def last_estimate(method, problem):
     """After 1000 steps, or as soon as it is huge."""
     x = np.ones(2)
-    state = method.start(problem, x, np.random.default_rng(0)) if hasattr(method, "start") else None
+    state = method.start(problem, x, None) if hasattr(method, "start") else None
     for _ in range(1000):
         x, state = (method.step(problem, x), None) if state is None else method.step(problem, x, state)
         if np.abs(x).max() > 1e9:
@@ -137,7 +137,6 @@ HARD_TERMS = {
     "monotone_extragradient": [QUARTER_TURN, ZERO],
     "papc": [STEEP, ZERO],
     "popov": [QUARTER_TURN, ZERO],
-    "stochastic": [ZERO, STEEP, STEEP],
 }
 
 

@@ -4,28 +4,23 @@ Chambolle, Ehrhardt, Richtárik and Schönlieb, "Stochastic primal-dual hybrid g
 sampling and imaging applications". That the iterates converge almost surely is from Alacaoglu, Fercoq and Cevher,
 "On the convergence of stochastic primal-dual hybrid gradient".
 
-Condition: nτσᵢ‖Kᵢ‖² < 1 for each of the n terms gᵢ(Kᵢx) (sufficient).
-Each step updates the dual variable of one term, drawn uniformly. Here n = 2.
+Condition: nστᵢ‖Aᵢ‖² < 1 for each of the n blocks (sufficient).
+It is applied to the dual problem, so each step updates one block of x, drawn uniformly.
 """
 
 import numpy as np
 
-from pdpalm_verify.classes import Convex
-
-N = 2
+import pdpalm_verify as pv
 
 
 def lyapunov_falls(run, k):
     """The Lyapunov function falls in expectation, though not on every path."""
-    tau, sigmas = run.method.sizes(run.problem)
-    matrices, stars = (run.problem.K1, run.problem.K2), [run.plain.members[name].slope for name in ("g1", "g2")]
+    problem, (sigma, taus) = run.problem, run.state(0)["sizes"]
 
     def value(j):
-        x, state = run.x(j) - run.star, run.state(j)
-        total = x @ x / tau
-        for K, sigma, y, star, change in zip(matrices, sigmas, state["y"], stars, state["change"], strict=True):
-            total += N * ((y - star) @ (y - star) + change @ change) / sigma - 2 * N * change @ K @ x
-        return total
+        x, lam, change = run.x(j) - run.star[: run.n], run.lam(j) - run.star[run.n :], run.state(j)["change"]
+        primal = sum(part.sum() / tau for part, tau in zip(problem.split(x**2 + change**2), taus, strict=True))
+        return lam @ lam / sigma + len(taus) * (primal - 2 * lam @ problem.A @ change)
 
     return value(k + 1), value(k)
 
@@ -34,25 +29,21 @@ lyapunov_falls.in_expectation = True
 
 
 class Stochastic:
-    product = 0.9  # nτσᵢ‖Kᵢ‖²
+    product = 0.9  # nστᵢ‖Aᵢ‖²
     invalid = {"product": 4.0}
-    terms = {"f": Convex(), "g1": Convex(of="K1"), "g2": Convex(of="K2")}
+    accepts = pv.Accepts(blocks=2, senses=["==", ">="])
     claims = ["convergence", lyapunov_falls]
 
-    def sizes(self, problem):
-        norms = [np.linalg.norm(K, 2) for K in (problem.K1, problem.K2)]
-        tau = 1 / sum(norms)
-        return tau, [self.product / (N * tau * norm**2) for norm in norms]
+    def start(self, problem, x, lam, rng):
+        norms = [np.linalg.norm(block.A, 2) or 1.0 for block in problem.blocks]
+        sigma = 1 / sum(norms)
+        taus = [self.product / (len(norms) * sigma * norm**2) for norm in norms]
+        return {"sizes": (sigma, taus), "change": 0 * x, "rng": rng}
 
-    def start(self, problem, x, rng):
-        zeros = [np.zeros(K.shape[0]) for K in (problem.K1, problem.K2)]
-        return {"y": zeros, "change": [0 * y for y in zeros], "rng": rng}
-
-    def step(self, problem, x, state):
-        (tau, sigmas), y = self.sizes(problem), state["y"]
-        functions, matrices = (problem.g1, problem.g2), (problem.K1, problem.K2)
-        ahead = sum(K.T @ (y[i] + N * state["change"][i]) for i, K in enumerate(matrices))
-        x = problem.f.prox(x - tau * ahead, tau)
-        i, new = state["rng"].integers(N), list(y)
-        new[i] = functions[i].conjugate_prox(y[i] + sigmas[i] * matrices[i] @ x, sigmas[i])
-        return x, {"y": new, "change": [a - b for a, b in zip(new, y, strict=True)], "rng": state["rng"]}
+    def step(self, problem, x, lam, state):
+        (sigma, taus), parts = state["sizes"], list(problem.split(x))
+        lam = problem.project_dual(lam - sigma * (problem.A @ (x + len(parts) * state["change"]) - problem.b))
+        i = state["rng"].integers(len(parts))
+        parts[i] = problem.blocks[i].prox(parts[i] + taus[i] * problem.blocks[i].A.T @ lam, taus[i])
+        new = np.concatenate(parts)
+        return new, lam, {**state, "change": new - x}

@@ -24,7 +24,8 @@ def _breakable(latex: str) -> Markup:
     pieces, start = [], 0
     for sign in re.finditer(r" (?:[-+=]|\\le|\\ge) ", latex):
         before = latex[start : sign.start()]
-        if before.count("{") == before.count("}") and before.count(r"\|") % 2 == 0:
+        is_in_a_factor = re.search(r"\([\w\\{}, ]{1,12}$", before)  # Such as (k + 1).
+        if not is_in_a_factor and before.count("{") == before.count("}") and before.count(r"\|") % 2 == 0:
             pieces.append(before)
             start = sign.start()
     first, *rest = *pieces, latex[start:]
@@ -56,7 +57,7 @@ def _plots_of_runs(certificate: dict[str, Any]) -> list[tuple[int, str]]:
                 xlabel="step k",
                 ylabel="left side, over the constant times R²" if is_a_rate else "V, over its first value",
             )
-            axes.legend()
+            axes.legend(loc="lower left")
             plots.append((j + 1, drawn.uri()))
     return plots
 

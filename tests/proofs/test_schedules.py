@@ -62,6 +62,7 @@ def test_without_momentum_the_rate_is_only_1_over_k():
 
 def test_a_range_of_step_sizes_has_one_rate():
     assert "(2 L_f/factor) R²" in bounds(pv.prove(methods.Momentum(), parameters={"factor": (0, 1)}))[0]
+    assert "(4 R²/(k + 1)²)" in bounds(pv.prove(methods.HalpernChambollePock(), parameters={"product": (0, 1)}))[0]
 
 
 NEVER = {
@@ -79,6 +80,7 @@ NEVER = {
     "a number that grows too fast": changed(
         methods.FISTA, following=lambda self, t: (1.001 + math.sqrt(1 + 4 * t * t)) / 2
     ),
+    "a mean that stops short": changed(methods.GrowingPenalty, weight=lambda self, beta: 1 / (beta + 1) ** 2),
     "a long step": changed(methods.FISTA, factor=1.4),
     "a long step in H": changed(methods.HalpernChambollePock, product=1.4),
 }

@@ -103,7 +103,9 @@ class Findings:
             sentences.append(rf"Here $r^k = ({parts})$, and $H \succeq 0$ is below.")
         if bound.measure == RESIDUAL:
             sentences += self.visits(bound.residual)
-            sentences.append("The squared error in the optimality condition is at most a constant times the left side.")
+            is_of_outputs = any(label[0] == "u" for label in self.theorem.cases[0].optimality.values())
+            where = "the outputs of step $k$" if is_of_outputs else "iterate $k$"
+            sentences.append(f"The squared optimality error of {where} is at most a constant times the left side.")
         if bound.measure != DISTANCE:
             sentences.append("This is a rate, and does not say that the iterates converge.")
         elif self.problem.has_constraints:

@@ -35,7 +35,8 @@ SHAPES = (
     Shape(5, 2, 2**10),
     Shape(30, 12, 1),
 )
-SMALL, WIDE = Shape(3, 2, 1), Shape(3, 5, 1)
+SMALL = Shape(3, 2, 1)
+TALL, WIDE = Shape(9, 7, 1), Shape(6, 12, 1)  # For whole runs. A smaller problem may be solved in one step.
 
 Ends = Mapping[str, tuple[Range, str]]  # For some parameters, a range and the end of it to approach.
 
@@ -94,7 +95,7 @@ class Scenes:
         has_an_argmin = any(term.word for call in recursion.calls for term in call.matrix)  # It may have to iterate.
         if recursion.is_stationary:
             return
-        for shape, is_quadratic in [(SMALL, True), (WIDE, has_an_argmin)]:
+        for shape, is_quadratic in [(TALL, True), (WIDE, has_an_argmin)]:
             for scene in self._one(shape, is_quadratic, ends={}):
                 size = f"a problem with {len(scene.instance.star)} unknowns"
                 yield replace(scene, steps=WHOLE_RUN, description=size)

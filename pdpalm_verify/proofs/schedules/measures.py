@@ -90,8 +90,11 @@ class Measures:
                 break
         if any("modulus" in term.constants for term in problem.terms.values()) and set(self.converges) <= {ITSELF}:
             yield Measure(DISTANCE, [], radius)
-        if problem.has_constraints and problem.equalities:
-            yield Measure(INFEASIBILITY, [], radius)
+
+    def infeasibility(self) -> list[Measure]:
+        """It says nothing of θ, so it only goes beside another."""
+        is_defined = self.problem.has_constraints and self.problem.equalities
+        return [Measure(INFEASIBILITY, [], self._plain_radius())] if is_defined else []
 
     def _visits(self, sides: dict[str, int]) -> list[Visit]:
         """None, unless each term has a point there."""

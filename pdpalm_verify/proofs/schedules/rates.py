@@ -8,7 +8,7 @@ from ..algebra.ranges import COUNT
 from ..algebra.vectors import ROWS
 from ..recursion import OMEGA, Recursion
 from ..search.lyapunov import Shape
-from ..theorem import INFEASIBILITY, Measure, NoCertificate, Theorem
+from ..theorem import Measure, NoCertificate, Theorem
 from ..tracing.schedules import RATIONAL_FORMS
 from .bounds import BoundSearch
 from .constants import Feasible, Least, exact, feasible, least, simple_constants
@@ -113,6 +113,10 @@ def bound_theorems(recursion: Recursion) -> list[Theorem]:
         raise NoCertificate(f"{error}{advice}") from None
     if theorem is None or theorem.bound is None:
         raise NoCertificate(f"no Lyapunov function shows a rate for its gap or its residual in all steps{advice}")
-    of_x = [measure for measure in schedule.measures if measure.kind == INFEASIBILITY != theorem.bound.measure.kind]
-    second = _theorem(_fastest_first(schedule, of_x)) if _returns_a_mean(schedule.recursion) else None
-    return [theorem, second] if second else [theorem]
+    if not _returns_a_mean(schedule.recursion):
+        return [theorem]
+    if second := _theorem(_fastest_first(schedule, schedule.of_a_mean)):
+        return [theorem, second]
+    if theorem.bound.measure.needs_its_step:
+        raise NoCertificate("its oracles' outputs have a rate, but none was found for the mean that it returns as x")
+    return [theorem]

@@ -35,7 +35,8 @@ class Schedule:
         self.units = Units(self.recursion)
         in_view = {space_of(name) for name, term in recursion.problem.terms.items() if "modulus" in term.constants}
         self.converges = what_converges(Window(self.recursion, 1), in_view)
-        self.measures = list(Measures(self.recursion, self.units, self.converges).all())
+        measures = Measures(self.recursion, self.units, self.converges)
+        self.measures, self.of_a_mean = list(measures.all()), measures.infeasibility()
 
     def steps_grow(self) -> bool:
         """Whether a call's matrix grows or vanishes with the count of steps."""

@@ -75,7 +75,7 @@ class ScheduleModel:
             self._bound = theorem.bound
         self.measure = self._bound.measure if self._bound else self.schedule.measures[0]
         self.scaled = scaled(trace, method, self.schedule.recursion, self.measure.visits)
-        self.ratio = f"{IN_WORDS[self.measure.kind]} at step N over R², as `prove` states them"
+        self.ratio = f"{IN_WORDS[self.measure.kind]} at step N over R², as its theorem states them"
 
     def _symbols_along(self, steps: int) -> list[dict[str, Fraction]]:
         """Their values in each step. A root is taken in floating point."""
