@@ -90,6 +90,20 @@ class FISTA:
         return new, {"y": new + (t - 1) / later * (new - x), "t": later}
 
 
+class OptimizedGradient:
+    """Of Kim and Fessler, with t = (k + 2)/2."""
+
+    terms = {"f": Convex(lipschitz=True)}
+
+    def start(self, problem, x, rng):
+        return {"y": x, "k": 0}
+
+    def step(self, problem, x, state):
+        y, k = state["y"], state["k"]
+        new = y - problem.f.gradient(y) / problem.f.lipschitz
+        return new, {"y": new + k / (k + 3) * (new - x) + (k + 2) / (k + 3) * (new - y), "k": k + 1}
+
+
 class NesterovInTheta:
     """With θ = 1/t, and the momentum before the gradient."""
 

@@ -83,7 +83,7 @@ def worst_case(
     the step size of its space. The ergodic kind is then the primal-dual gap.
 
     For a method whose steps change with k, "last-iterate" is the left side of the theorem that `prove` finds, at step
-    N, over its R². Norms and constants that have no number are taken as 1.
+    N, over its R². A norm or a constant that the step reads is 1, unless it has a number.
 
     Parameters
     ----------

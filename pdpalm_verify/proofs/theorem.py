@@ -130,6 +130,7 @@ class Measure:
     point: Vector = field(default_factory=Vector)
     errors: list[Vector] = field(default_factory=list)
     definite: list[Fact] = field(default_factory=list)  # They add up to ⟨v, Hv⟩.
+    is_about_x: bool = True  # Otherwise it holds only of outputs to which the x that is returned is not tied.
 
     @property
     def needs_its_step(self) -> bool:
@@ -138,12 +139,17 @@ class Measure:
 
 
 class Bound(NamedTuple):
-    """From `first_step` on, the measure times the product of all counter + shift is at most constant·radius."""
+    """The measure times the product of all counter + shift is at most constant·radius."""
 
     measure: Measure
-    first_step: int
     shifts: tuple[Fraction, ...]
     constant: Scalar
+    falls_from: int  # The first step of V.
+    lag: int  # Vₖ bounds the measure so many steps later.
+
+    @property
+    def first_step(self) -> int:
+        return self.falls_from + self.lag
 
 
 @dataclass

@@ -117,7 +117,7 @@ def mean_square_growth(method, curvatures):
 
 
 def test_no_perturbed_draw_is_both_proved_and_refuted(pytestconfig):
-    """A V that falls in the mean keeps the second moments bounded. `verify` is slow here, so only a long run asks it."""
+    """A V that falls in the mean keeps the second moments bounded. `verify` is slow, so only a long run asks it."""
     seed, rounds = pytestconfig.getoption("seed"), max(pytestconfig.getoption("examples") // EXAMPLES_A_METHOD, 1)
     generator, seen = random.Random(seed), set()
     for j in range(DRAWS * rounds):

@@ -6,8 +6,8 @@ import subprocess
 
 import pytest
 from known_methods import GALLERY, Extrapolated, Linearized, TwoDualSteps
-from support import ROOT
 from scheduled_methods import FISTA, RandomBlocks
+from support import ROOT
 
 import pdpalm_verify as pv
 from pdpalm_verify.cli import main

@@ -56,11 +56,17 @@ class TwoStepSizes:
     def is_long(self, rng):
         return rng.random() < 0.25
 
+    def size(self, rng):
+        return 1.25 if self.is_long(rng) else 0.5
+
     def start(self, problem, x, rng):
         return {"rng": rng}
 
     def step(self, problem, x, state):
-        return x - (1.25 if self.is_long(state["rng"]) else 0.5) * problem.f.gradient(x), state
+        return x - self.size(state["rng"]) * problem.f.gradient(x), state
+
+
+WEIGHTS = np.array([3.0, 1.0])
 
 
 def two_comparisons(self, rng):
@@ -76,6 +82,11 @@ def two_comparisons(self, rng):
         lambda self, rng: rng.integers(4) == 3,
         lambda self, rng: rng.integers(1, 4, endpoint=True) == 1,
         lambda self, rng: rng.choice(["long", "short"], p=[0.25, 0.75]) == "long",
+        lambda self, rng: ~rng.choice([True, False], p=[0.75, 0.25]),  # On Python's booleans, `~` is always true.
+        lambda self, rng: ~(rng.integers(4) > 0),
+        lambda self, rng: 1 - (rng.uniform(0, 1) < 0.75),
+        lambda self, rng: rng.choice(np.arange(2), p=np.array([3.0, 1.0]) / 4),
+        lambda self, rng: rng.choice(2, p=WEIGHTS / WEIGHTS.sum()),
         lambda self, rng: rng.binomial(1, 0.25),
         lambda self, rng: rng.permutation(2)[0] and rng.choice(2),
     ],
@@ -100,6 +111,7 @@ def test_a_linear_rate_holds_in_the_mean():
         (lambda self, rng: rng.standard_normal() > 1, "the attribute standard_normal"),
         (lambda self, rng: int(4 * rng.random()) == 0, "a uniform draw"),
         (lambda self, rng: np.random.default_rng(0).random() < 0.25, "randomness of its own"),
+        (lambda self, rng: ~(rng.random() < 0.75), "the outcome of a comparison"),
         (lambda self, rng: rng.integers(100) < 25, "more than 12"),
         (lambda self, rng: rng.choice(2, p=[0.5, 0.4]), "whose sum is not 1"),
     ],
@@ -118,6 +130,12 @@ def test_probabilities_that_the_tracer_has_misread_are_noticed(monkeypatch):
     monkeypatch.setattr(Generator, "integers", lambda self, count: self.draw(range(8)))
     method = changed(TwoStepSizes, is_long=lambda self, rng: rng.integers(3) == 0)
     assert "other probabilities" in pv.prove(method).reason
+
+
+def test_a_rare_branch_that_the_tracer_has_misread_is_noticed(monkeypatch):
+    monkeypatch.setattr(Generator, "choice", lambda self, count, p: self.draw([0, 1]))
+    method = changed(TwoStepSizes, size=lambda self, rng: [0.5, 0.4, 100][rng.choice(3, p=[0.5, 0.5 - 1e-6, 1e-6])])
+    assert "their iterates differ" in pv.prove(method).reason
 
 
 def test_altered_branches_are_refused():

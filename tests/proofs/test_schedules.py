@@ -9,7 +9,7 @@ from altering import edited, of_the_theorem, stored
 from known_methods import GALLERY
 
 import pdpalm_verify as pv
-from pdpalm_verify.classes import Convex
+from pdpalm_verify.classes import Convex, Monotone
 from pdpalm_verify.proofs import checker, prover
 from pdpalm_verify.proofs.checker.text import as_text
 from pdpalm_verify.proofs.cycles import cycle_at
@@ -28,6 +28,7 @@ PUBLISHED = {
     methods.FastExtragradient: (2, "‖F(xᵏ)‖² ≤ (4 L_F² R²/k²)"),
     methods.AnchoredGradient: (2, "‖F(xᵏ)‖² ≤ (256.5 L_F² R²/(k + 1)²)"),
     methods.FISTA: (2, f"{GAP} ≤ (0.5 L_f R²/((tₖ − 1) tₖ))"),
+    methods.OptimizedGradient: (2, "f(xᵏ) − f(x*) ≤ (L_f R²/(k + 1)²) for every k ≥ 2"),
     methods.NesterovInTheta: (2, "f(xᵏ) − f(x*) ≤ (L_f R²/tₖ²)"),
     GALLERY["load"]("accelerated"): (2, "‖xᵏ − x*‖² ≤ (R²/tₖ²)"),
 }
@@ -81,6 +82,9 @@ NEVER = {
         methods.FISTA, following=lambda self, t: (1.001 + math.sqrt(1 + 4 * t * t)) / 2
     ),
     "a mean that stops short": changed(methods.GrowingPenalty, weight=lambda self, beta: 1 / (beta + 1) ** 2),
+    "an x that flies off": changed(methods.GrowingPenalty, weight=lambda self, beta: 3),
+    "a first step of its own": changed(methods.Momentum, size=lambda self, k: 50 if k == 0 else 1),
+    "a number that overflows": changed(methods.FISTA, following=lambda self, t: t * t + 1),
     "a long step": changed(methods.FISTA, factor=1.4),
     "a long step in H": changed(methods.HalpernChambollePock, product=1.4),
 }
@@ -94,11 +98,26 @@ def test_it_is_not_proved(name, monkeypatch):
     assert (proof.proved, proof.converges, proof.order) == (False, False, None)
 
 
+@pytest.mark.parametrize(
+    "method",
+    [
+        changed(methods.Momentum, momentum=lambda self, k: max(0, (k - 1) / (k + 2))),
+        changed(methods.Momentum, momentum=lambda self, k: 0 if k == 0 else (k - 1) / (k + 2)),
+        changed(methods.Momentum, terms={"f": Convex(lipschitz=1e6, modulus=1e-6), "g": Convex()}),
+        changed(methods.Halpern, weight=lambda self, k: 2 / (k + 2)),
+    ],
+    ids=["max", "if", "a faint modulus", "multipliers with denominators"],
+)
+def test_a_neighbouring_form_has_the_same_order(method):
+    assert pv.prove(method).order == 2
+
+
 def test_a_recursion_that_is_not_followed_is_told_its_rational_form():
     reason = pv.prove(changed(methods.FISTA, following=lambda self, t: t + 1 / t)).reason
     assert "t = (k + 2)/2" in reason
     assert "τ = τ₀/(1 + ck)" in reason
     assert pv.prove(changed(methods.FISTA, following=lambda self, t: t + 0.5)).order == 2
+    assert pv.prove(methods.RationalChambollePock()).order == 2
 
 
 def test_a_number_whose_first_values_look_rational_is_not_taken_to_be_so():
@@ -110,17 +129,17 @@ def test_a_number_whose_first_values_look_rational_is_not_taken_to_be_so():
 
 def test_a_bound_on_the_distance_is_convergence():
     class ProximalPoint:
-        terms = {"f": Convex(modulus=1)}
+        terms = {"F": Monotone(modulus=1)}
 
         def start(self, problem, x, rng):
             return {"k": 1}
 
         def step(self, problem, x, state):
-            return problem.f.prox(x, 1 / state["k"]), {"k": state["k"] + 1}
+            return problem.F.resolvent(x, 1 / state["k"]), {"k": state["k"] + 1}
 
     proof = pv.prove(ProximalPoint())
-    assert proof.order == 2
-    assert proof.converges == bounds(proof)[0].startswith("‖xᵏ − x*‖²")
+    assert (proof.order, proof.converges) == (2, True)
+    assert bounds(proof)[0].startswith("‖xᵏ − x*‖²")
 
 
 def test_a_method_without_a_schedule_converges_and_has_no_order():
@@ -202,3 +221,7 @@ def test_a_worst_case_needs_no_proof_and_draws_the_bound_if_there_is_one(tmp_pat
     assert "the gap in value" in page
     with pytest.raises(ValueError, match="only the last-iterate kind"):
         pv.worst_case(methods.Halpern(), "ergodic")
+    with pytest.raises(
+        ValueError, match="must be merely convex"
+    ):  # Its bound would use the modulus, and its value not.
+        pv.worst_case(GALLERY["load"]("accelerated")(), constants={"modulus": 1, "norm": 1})

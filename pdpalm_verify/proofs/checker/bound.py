@@ -7,6 +7,7 @@ from fractions import Fraction
 
 from .algebra import Form, Point, Scalar, Vector, inner, squared, value
 from .classes import MODULUS
+from .counter import COUNT
 from .limits import require
 from .problem import INDICATOR, Term
 from .reading import Reader
@@ -26,6 +27,9 @@ class Bound:
         assert recursion.counter
         self.problem, self.counter, self.measure = read.problem, recursion.counter, entry["measure"]
         self.first_step: int = entry["from"]
+        self.lag: int = entry["lag"]  # Vₖ bounds the measure so many steps later.
+        may_lag = self.counter.name == COUNT and self.measure in (GAP, DUAL_GAP)
+        require(may_lag or not self.lag, "only a gap may lag, and only with a count of steps")
         least = self.counter.first + Scalar.of(self.first_step) * self.counter.gain
         self.later_symbols = read.symbols.with_definition(self.counter.name, Range(least, True, None))
 
@@ -51,7 +55,7 @@ class Bound:
         require(not any(map(self.counter.is_in, scalars)), f"{what} changes with the counter")
 
     def form(self, run: Run) -> Form:
-        """The measure, in the run's first step."""
+        """The measure, in the run's first step, or in the next if it lags."""
         problem, omega = self.problem, run.omega(0)
         if self.measure == RESIDUAL:
             residual = self.residual.substituted(run.window(0) | run.b)
@@ -78,7 +82,7 @@ class Bound:
     def _point(self, run: Run, term: Term, side: int) -> Point:
         names = [visit.name for visit in self.visits if (visit.term.name, visit.side) == (term.name, side)]
         require(names, f"the {self.measure} needs a visit of {term.name}")
-        return run.point(term, f"{names[0]}[0]")
+        return run.point(term, f"{names[0]}[{self.lag}]")
 
 
 def _visit(entry: Json, name: str, recursion: Recursion, read: Reader) -> Visit:

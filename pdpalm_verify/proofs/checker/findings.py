@@ -49,10 +49,10 @@ class Findings:
             )
         return signed_sum(products)
 
-    def growth(self) -> str:
+    def growth(self, later: int = 0) -> str:
         powers = []
         for factor, power in Counter(self.bound.factors).items():
-            powers.append(self.write.factor(factor) + (f"^{{{power}}}" if power > 1 else ""))
+            powers.append(self.write.factor(factor + Scalar.of(later)) + (f"^{{{power}}}" if power > 1 else ""))
         return r"\,".join(powers)
 
     def metric(self) -> list[list[str]]:
@@ -85,7 +85,7 @@ class Findings:
         """With the first step at which it holds, and at which nothing divides by zero."""
         bound = self.bound
         has_a_pole = Scalar.symbol(bound.counter.name) - bound.counter.first in bound.factors
-        first = max(bound.first_step, 1 if has_a_pole else 0)
+        first = max(bound.first_step + bound.lag, 1 if has_a_pole else 0)
         right = rf"\frac{{{self.write.times(bound.constant, 'R^2')}}}{{{self.growth()}}}"
         return rf"${self.measure()} \le {right}$ for every $k \ge {first}$, where $R^2 = {self.radius()}$"
 

@@ -97,6 +97,7 @@ BOUND = {
     "residual": OrNull({"vector": VECTOR, "metric": OPERATOR}),
     "visits": [{"term": TERM, "side": "point|slope"}],
     "from": range(MOST_STEPS),
+    "lag": range(2),
     "shifts": [FRACTION],
     "constant": SCALAR,
     "radius": FORM,

@@ -31,7 +31,8 @@ def check_bound(theorem: Theorem, bound: Bound) -> None:
     bound.require_fixed("a constant that is used", *(c for used in case.uses.values() for c in used.values()))
 
     later = _conditions(theorem, bound, from_the_start=False)
-    later.prove("floor", later.V(0) - math.prod(bound.factors, start=ONE) * bound.form(later.run))
+    growth = later.run.clock.scalar(math.prod(bound.factors, start=ONE), bound.lag)
+    later.prove("floor", later.V(0) - growth * bound.form(later.run))
     later.prove("descent", later.V(0) - later.V(1))
     if bound.measure == RESIDUAL:
         _check_residual(later, bound)

@@ -19,6 +19,7 @@ from ..recursion import OMEGA
 from ..theorem import AfterEach, Bound, Case, Split, Theorem
 from ..tracing.trace import Trace
 from .descent import Lyapunov
+from .even_draws import EvenDraws
 from .measuring import Gauge
 from .model import Calls, ModelStep
 from .oracles import BlockOracles, TermOracles
@@ -60,6 +61,7 @@ class Comparison:
         self.states = [self.numbers.atoms(OMEGA, self.start, self.problem.in_order)]
         self.calls: list[Calls] = []
         self.taken: list[int] = []  # The branch of each step.
+        self._draws_evenly = scene.steps == STEPS and not scene.is_compiled
         self._told_apart: list[int] = []  # Those that were taken where no two branches would have done the same.
         self._measured: dict[int, tuple[float, list[float]]] = {}  # At each step, a bound's growth and its measure.
         has_a_gauge = (
@@ -105,6 +107,8 @@ class Comparison:
             self.oracles.problem = self.code.problem
         else:
             self.code = Run(method, self.oracles.problem, self.start, self.star, 0 if takes_state(method) else None)
+        if self._draws_evenly:
+            self.code.rng = EvenDraws(np.random.PCG64(list(self.scene.description.encode())))
         self.states[0] |= self._memory(0)
 
     def _memory(self, k: int) -> Atoms:
@@ -140,7 +144,8 @@ class Comparison:
         real = flat(self._omega(k) | self._memory(k))
         rows = [flat(candidate) for candidate in candidates]
         nearest = int(np.argmin([np.abs(row - real).max() for row in rows]))
-        if all(np.abs(a - b).max() > TOLERANCE * np.abs(real).max() for a, b in itertools.combinations(rows, 2)):
+        pairs = () if self._draws_evenly else list(itertools.combinations(rows, 2))
+        if pairs and all(np.abs(a - b).max() > TOLERANCE * np.abs(real).max() for a, b in pairs):
             self._told_apart.append(nearest)
         return nearest
 

@@ -22,7 +22,7 @@ from ..search.program import Number, Program, combined
 from ..search.restoring import Restorer
 from ..search.rounding import Solution
 from ..search.units import Units
-from ..theorem import RESIDUAL, Case, Measure, NoCertificate
+from ..theorem import DUAL_GAP, GAP, RESIDUAL, Case, Measure, NoCertificate
 from .counting import Counting
 from .measures import form_of, radius_of
 from .setup import FIRST_STEP, Schedule
@@ -50,11 +50,13 @@ class BoundSearch:
         self, schedule: Schedule, measure: Measure, coordinates: Counting, shape: Shape, has_fractions: bool = False
     ) -> None:
         self.schedule, self.measure, self.coordinates, self.shape = schedule, measure, coordinates, shape
-        self._units, self._has_fractions = Units(schedule.recursion, visits=measure.visits), has_fractions
+        self._units, self.has_fractions = Units(schedule.recursion, visits=measure.visits), has_fractions
         self._offers, self._size = Offers(self._units, coordinates), coordinates.size(shape.degrees)
         self.program: Program = self._offers.program
         self.needs = (GROWTH,)
 
+        # A gap is taken at V's last state, whose bound may need the step before, as OGM's does.
+        self.lag = shape.history if measure.kind in (GAP, DUAL_GAP) else 0
         one_step = Window(schedule.recursion, 1, visits=measure.visits)
         self._measured, self._unit = self._in_units(form_of(measure, one_step))
         radius, self._radius_unit = self._in_units(radius_of(measure))
@@ -63,6 +65,8 @@ class BoundSearch:
     def _build(self, radius: Form) -> None:
         offers, history = self._offers, self.shape.history
         later, first = self._window(history + 1, False), self._window(FIRST_STEP + history, from_the_start=True)
+        if self.lag:
+            self._measured = 1 / self._unit * form_of(self.measure, later, self.lag)
         measured = [term for key in self._measured if isinstance(key, Product) for term in splittings(key)[0]]
         terms = self._terms(later, history, measured)
         parts = offers.parts_of_V(later, terms, history)
@@ -137,14 +141,14 @@ class BoundSearch:
         return bases.shown([*bases.terms(steps), *others])
 
     def _identity(self, name: str, window: Window, steps: int, terms: list[Term], claims: list[Form]) -> Identity:
-        degrees = None if self._has_fractions else self.shape.degrees
+        degrees = None if self.has_fractions else self.shape.degrees
         fitted = functools.partial(self.coordinates.identity, claims, degrees, name == START)
         return self._offers.identity(Offer(name, None), fitted, window, steps, terms)
 
     def with_a_growth(self, program: Program, shifts: Sequence[Fraction], constant: Fraction | None = None) -> Program:
         """Without a constant, the radius gets a number of its own."""
         counter = symbol(self.coordinates.counter.name)
-        growth = self.coordinates.of(math.prod((counter + shift for shift in shifts), start=ONE))
+        growth = self.coordinates.later(math.prod((counter + shift for shift in shifts), start=ONE), self.lag)
         (column,) = self._floor.claim(self._measured, [-growth * self._size])
         if constant is None:
             own = [Number(column, False, GROWTH), Number(self._radius, False, RADIUS)]

@@ -101,5 +101,7 @@ def exact(found: Least) -> tuple[Case, Bound] | None:
         if narrowed and (solution := next(rounded(*narrowed), None)):
             case = search.proof(solution)
             case.shortened = functools.partial(_shortened, search, narrowed[0])
-            return case, Bound(search.measure, FIRST_STEP, found.shifts, constant * search.unit_of_the_constant)
+            return case, Bound(
+                search.measure, found.shifts, constant * search.unit_of_the_constant, FIRST_STEP, search.lag
+            )
     return None

@@ -18,6 +18,7 @@ from ..theorem import NoCertificate
 from .identities import PolynomialIdentity, ReducedIdentity
 
 NEXT = "n"
+NEGLIGIBLE = Fraction(1, 1000)  # A smaller modulus, in the search's units, only spoils the SDP's faces.
 NOT_RATIONAL = "its steps are no ratios of polynomials in a counter, nor in one number and its next value"
 
 
@@ -92,7 +93,8 @@ class Counting(AtTheirWorst):
         return self._variables.above(scalar)
 
     def below(self, scalar: Scalar) -> Scalar | None:
-        return self._variables.below(scalar)
+        bound = self._variables.below(scalar)
+        return None if isinstance(bound, Fraction) and bound < NEGLIGIBLE else bound
 
     def covers(self, scalar: Scalar) -> bool:
         return self._variables.covers(self.without_the_root(scalar))

@@ -81,7 +81,7 @@ class Measures:
         are_functions = all(CONVEXITY in term.of_class.inequalities({}) for term in problem.terms.values())
         if problem.has_constraints and len(problem.terms) == len({space_of(term) for term in problem.terms}):
             if visits := self._visits({term: POINT if term == NORMAL_CONE else SLOPE for term in problem.terms}):
-                yield Measure(DUAL_GAP, visits, radius)
+                yield Measure(DUAL_GAP, visits, radius, is_about_x=self._returns_the_minimizers())
         elif at_the_state and are_functions and not problem.has_constraints:
             yield Measure(GAP, at_the_state, radius)
         for residual in (self._in_a_metric, lambda: self._plain_residual(at_the_state, radius)):
@@ -113,6 +113,25 @@ class Measures:
                 return []
             visits.append(Visit(f"{VISIT}{len(visits) + 1}", term, side, vector, None if is_determined else source))
         return visits
+
+    def _returns_the_minimizers(self) -> bool:
+        following, calls = self.recursion.next[OMEGA], self.recursion.calls
+        outputs = [named(call.name, [space]) for call in calls if call.oracle == RESOLVENT for space in call.spaces]
+        return all(following.part(i) in outputs for i in self.problem.block_spaces)
+
+    def _is_near_x(self, measure: Measure, window: Window) -> bool:
+        """Whether this x or the next differs from the residual's point only by a fixed image of the residual."""
+        problem, symbols = self.problem, self.recursion.symbols
+        direct = first_in_each_space([term for term in problem.terms if problem.is_direct(term)])
+        z = Vector.total(window.points[term][measure.optimality[term]].at for term in direct)
+        made_of = Combiner({"r": measure.residual.substituted(CENTERED)}, problem, symbols)
+
+        def is_small(difference: Vector) -> bool:
+            found = made_of.find(difference.substituted(CENTERED))
+            return found is not None and not any(map(symbols.changes, found.values()))
+
+        apart = (problem.errors(window.omega(k) - z, self.converges) for k in (0, 1))
+        return any(all(map(is_small, errors[1:] if problem.has_constraints else errors)) for errors in apart)
 
     def _free_parts(self) -> list[Term]:
         """Of the first state, on which the run depends."""
@@ -149,6 +168,7 @@ class Measures:
             raise NoCertificate("the residual has no fixed metric")
         v = named("v", [ROWS, *problem.block_spaces])
         definite = [square._replace(vectors=[square.vectors[0] @ v]) for square in squares]
+        measure = replace(measure, is_about_x=self._is_near_x(measure, window))
         return replace(measure, point=measure.point.substituted(CENTERED), errors=found, definite=list(definite))
 
     def _errors(self, window: Window, labels: dict[str, str], point: Vector) -> tuple[Vector, dict[str, Vector]]:

@@ -5,8 +5,7 @@ import itertools
 from collections.abc import Iterable, Iterator
 
 from ..algebra.ranges import COUNT
-from ..algebra.vectors import ROWS
-from ..recursion import OMEGA, Recursion
+from ..recursion import Recursion
 from ..search.lyapunov import Shape
 from ..theorem import Measure, NoCertificate, Theorem
 from ..tracing.schedules import RATIONAL_FORMS
@@ -21,24 +20,28 @@ OF_A_PARAMETER = 2  # V's degree in a variable other than the counter, if 0 does
 MOST_COLUMNS = 2500
 
 
-def _shape(coordinates: Counting, history: int, with_transposes: bool, degree: int, of_others: int) -> Shape:
-    degrees = {coordinates.counter.name: degree, NEXT: 0}
+def _shape(coordinates: Counting, history: int, with_transposes: bool, of_others: int) -> Shape:
+    degrees = {coordinates.counter.name: USUAL_ORDER, NEXT: 0}
     return Shape(history, with_transposes, tuple(degrees.get(q, of_others) for q in coordinates.variables))
 
 
 def _searches(schedule: Schedule, measure: Measure, coordinates: Counting) -> Iterator[BoundSearch]:
     """The smallest first. A window with a root has room for one step."""
-    least_history = 1 if measure.needs_its_step else 0
-    histories = range(least_history, 1 if coordinates.square else 2)
+    histories = range(1 if measure.needs_its_step else 0, 1 if coordinates.square else 2)
     transposes = [False, True] if schedule.recursion.problem.blocks else [True]
     has_others = not set(coordinates.variables) <= {coordinates.counter.name, NEXT}
-    for of_others, history, with_transposes in itertools.product(
-        [0, OF_A_PARAMETER] if has_others else [0], histories, transposes
-    ):
+    degrees = [0, OF_A_PARAMETER] if has_others else [0]
+    forms = [
+        (_shape(coordinates, history, with_transposes, of_others), False)
+        for history, of_others, with_transposes in itertools.product(histories, degrees, transposes)
+    ]
+    if coordinates.variables == (COUNT,):
+        forms.append((forms[0][0], True))
+    for shape, has_fractions in forms:
         with contextlib.suppress(NoCertificate):
-            search = BoundSearch(
-                schedule, measure, coordinates, _shape(coordinates, history, with_transposes, USUAL_ORDER, of_others)
-            )
+            search = BoundSearch(schedule, measure, coordinates, shape, has_fractions)
+            if len(search.program.columns) > MOST_COLUMNS and has_others:  # The next would be larger still.
+                return
             if len(search.program.columns) <= MOST_COLUMNS:
                 yield search
 
@@ -80,7 +83,7 @@ def _fastest_first(schedule: Schedule, measures: list[Measure]) -> Iterator[Feas
 def _with_fractions(found: Feasible) -> Least | None:
     """Where the least constant is no simple fraction, multipliers with denominators may reach one."""
     search = found.search
-    if search.coordinates.variables != (COUNT,):
+    if search.has_fractions or search.coordinates.variables != (COUNT,):
         return None
     richer = BoundSearch(search.schedule, search.measure, search.coordinates, search.shape, has_fractions=True)
     if len(richer.program.columns) > MOST_COLUMNS or not (also := feasible(richer, found.order)):
@@ -96,13 +99,6 @@ def _theorem(candidates: Iterable[Feasible]) -> Theorem | None:
     return None
 
 
-def _returns_a_mean(recursion: Recursion) -> bool:
-    """Whether the next x is a mean of outputs that no call reads. A bound on those outputs then says nothing of it."""
-    read = {(term.name, term.source) for call in recursion.calls for term in call.given}
-    own = {(term.name, term.source) for term in recursion.next[OMEGA] if term.name == OMEGA and term.source != ROWS}
-    return bool(own) and own.isdisjoint(read)
-
-
 def bound_theorems(recursion: Recursion) -> list[Theorem]:
     assert recursion.counter
     advice = "" if recursion.counter.name == COUNT else f". In place of its number's own recursion, {RATIONAL_FORMS}"
@@ -113,10 +109,8 @@ def bound_theorems(recursion: Recursion) -> list[Theorem]:
         raise NoCertificate(f"{error}{advice}") from None
     if theorem is None or theorem.bound is None:
         raise NoCertificate(f"no Lyapunov function shows a rate for its gap or its residual in all steps{advice}")
-    if not _returns_a_mean(schedule.recursion):
+    if theorem.bound.measure.is_about_x:
         return [theorem]
     if second := _theorem(_fastest_first(schedule, schedule.of_a_mean)):
         return [theorem, second]
-    if theorem.bound.measure.needs_its_step:
-        raise NoCertificate("its oracles' outputs have a rate, but none was found for the mean that it returns as x")
-    return [theorem]
+    raise NoCertificate("its oracles' outputs have a rate, but none was found for the x that it returns")

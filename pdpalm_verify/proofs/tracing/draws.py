@@ -1,19 +1,28 @@
-"""The stand-in for a random generator. A step is traced once for each outcome of its draws."""
+"""The stand-in for a random generator. A step is traced once for each outcome of its draws.
+
+An outcome has the type that NumPy gives it, since `~` and `+` mean one thing on its booleans and another on Python's.
+"""
 
 import itertools
 from collections.abc import Callable, Iterator, Sequence
 from fractions import Fraction
 from typing import Any, NoReturn, TypeVar
 
+import numpy as np
+
 from ..algebra.scalars import ONE, ZERO, Scalar
 from .arrays import Array
-from .numbers import reciprocal, scalar_of, sign
+from .numbers import Number, reciprocal, scalar_of, sign
 from .tape import Traced, current, refuse
 
 MOST_BRANCHES = 12
 SUM_TOLERANCE = Fraction(1, 10**8)  # NumPy takes probabilities whose sum is so near to 1, and divides them by it.
 OFFERED = "draw one of a fixed number of blocks or terms, by `integers`, `choice`, `permutation` or `random() < p`"
 Outcome = TypeVar("Outcome")
+
+
+def _is_whole(value: Any) -> bool:
+    return type(value) in (int, np.int64)
 
 
 class Generator(Traced):
@@ -57,14 +66,14 @@ class Generator(Traced):
         self._drawn.append((self._forced[j] if j < len(self._forced) else 0, [p for _, p in possible]))
         return possible[self._drawn[j][0]][0]
 
-    def integers(self, low: Any, high: Any = None, *, endpoint: bool = False) -> int:
+    def integers(self, low: Any, high: Any = None, *, endpoint: bool = False) -> np.int64:
         low, high = (0, low) if high is None else (low, high)
-        if type(low) is not int or type(high) is not int:
+        if not (_is_whole(low) and _is_whole(high)):
             refuse(f"a draw among as many things as the problem has rows or columns ({OFFERED})")
-        return self.draw(range(low, high + 1 if endpoint else high))
+        return np.int64(self.draw(range(low, high + 1 if endpoint else high)))
 
     def choice(self, a: Any, *, p: Any = None) -> Any:
-        outcomes = self._outcomes(a)
+        outcomes = range(a) if _is_whole(a) else self._outcomes(a)
         if p is None:
             return self.draw(outcomes)
         weights = [scalar_of(weight) for weight in p]
@@ -73,38 +82,64 @@ class Generator(Traced):
             refuse("probabilities whose sum is not 1")
         return self.draw(outcomes, [weight / (1 + excess) for weight in weights])
 
-    def permutation(self, x: Any) -> tuple[Any, ...]:
+    def permutation(self, x: Any) -> "Indices":
         left, order = list(self._outcomes(x)), []
         while left:
             order.append(left.pop(self.draw(range(len(left)))))
-        return _Drawn(order)
+        return Indices(order)
 
     def _outcomes(self, given: Any) -> Sequence[Any]:
-        outcomes = range(given) if type(given) is int else given
+        outcomes = range(given) if _is_whole(given) else given
         if not isinstance(outcomes, range | list | tuple) or len({type(item) for item in outcomes}) > 1:
             refuse(f"a draw among things that are not counted or listed alike ({OFFERED})")
         if any(isinstance(item, Array | list | tuple) for item in outcomes):  # NumPy would make one array of them.
             refuse("a draw among vectors or lists (draw an index)")
-        return outcomes
+        return [np.array(item)[()] if isinstance(item, int | str) else item for item in outcomes]
 
     def random(self) -> "Uniform":
         return Uniform(self)
 
-    uniform = random
+    def uniform(self, low: Any = 0, high: Any = 1) -> "Uniform":
+        if (scalar_of(low), scalar_of(high)) != (0, 1):
+            refuse(f"a uniform draw from another range than (0, 1) ({OFFERED})")
+        return Uniform(self)
 
     def binomial(self, n: Any, p: Any) -> int:
-        if type(n) is not int or n != 1:
+        if not _is_whole(n) or n != 1:
             refuse(f"more than one trial ({OFFERED})")
         return self.draw((1, 0), (scalar_of(p), 1 - scalar_of(p)))
 
 
-class _Drawn(tuple[Any, ...]):
+class Indices(tuple[Any, ...]):
     """NumPy returns an array, whose operators are not those of a tuple."""
 
     def _refuse(self, other: Any) -> Any:
-        refuse("arithmetic on a permutation (loop over it, or index it)")
+        refuse("arithmetic on an array of indices (loop over it, or index it)")
 
     __add__ = __radd__ = __mul__ = __rmul__ = __eq__ = __ne__ = __lt__ = __le__ = __gt__ = __ge__ = _refuse
+
+
+class Coin(Traced):
+    """Whether a uniform draw lies below a number. Which kind of boolean that is depends on the number's type."""
+
+    noun = "the outcome of a comparison with a draw"
+
+    def __init__(self, is_true: bool) -> None:
+        self._is_true = is_true
+
+    def refuse_use(self, use: str) -> NoReturn:
+        refuse(f"{use.format(self.noun)} (branch on it with `if`, `and`, `or` and `not`)")
+
+    def __bool__(self) -> bool:
+        return self._is_true
+
+    def __mul__(self, other: Any) -> Any:
+        return int(self._is_true) * other if isinstance(other, Number | Array) else self.refuse_use("a product with {}")
+
+    def __rsub__(self, other: Any) -> Any:
+        return other - int(self._is_true) if type(other) in (int, Number) else self.refuse_use("a difference with {}")
+
+    __rmul__ = __mul__
 
 
 class Uniform(Traced):
@@ -129,8 +164,10 @@ class Uniform(Traced):
         self._low, self._high = (self._low, edge) if is_below else (edge, self._high)
         return is_below
 
-    def _is_above(self, other: Any) -> bool:
-        return not self._is_below(other)
+    def __lt__(self, other: Any) -> Coin:
+        return Coin(self._is_below(other))
 
-    __lt__ = __le__ = _is_below
-    __gt__ = __ge__ = _is_above
+    def __gt__(self, other: Any) -> Coin:
+        return Coin(not self._is_below(other))
+
+    __le__, __ge__ = __lt__, __gt__

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from .arrays import Array, as_float
-from .numbers import extreme
+from .numbers import FewNumbers, extreme
 from .tape import refuse
 
 # These act on a stand-in only through its own operators, which refuse what they must.
@@ -56,7 +56,7 @@ def _ufunc(operation: Callable[[Any, Any], Any]) -> Callable[..., Any]:
 
 
 def _sum(values: Any, axis: Any = None) -> Any:
-    is_a_list = isinstance(values, list | tuple)
+    is_a_list = isinstance(values, list | tuple | FewNumbers)
     if not is_a_list or (axis != 0 and any(isinstance(value, Array) for value in values)):
         refuse("a sum over the entries of an array (to add vectors, list them and give axis=0)")
     return sum(map(_operand, values))

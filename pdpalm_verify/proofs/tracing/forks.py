@@ -4,7 +4,7 @@ from typing import NoReturn
 
 from ..algebra.ranges import Ranges
 from ..algebra.scalars import Scalar, factors, polynomials, powers_of
-from .tape import Fork, current, refusal, refuse
+from .tape import DependsOnTheStep, Fork, current, refusal, refuse
 
 UNDECIDED = (
     "a `min` or a `max` of numbers that the tracer cannot put in order. "
@@ -19,7 +19,7 @@ def fork_on(difference: Scalar) -> NoReturn:
     """Cuts one symbol's range at a zero of the difference. The trace starts again on each side."""
     symbols = current().symbols
     if symbols.changes(difference):
-        refuse(ON_THE_COUNTER)
+        raise refusal(ON_THE_COUNTER, DependsOnTheStep)
     for factor, _ in factors(difference)[1]:
         if not (symbols.is_nonnegative(factor) or symbols.is_nonnegative(-factor)):
             _fork_on_a_factor(factor, symbols)

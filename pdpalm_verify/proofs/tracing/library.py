@@ -14,6 +14,7 @@ from ..algebra.scalars import Scalar
 from ..algebra.vectors import ROWS, Vector, columns, identity
 from . import problem as oracles
 from .arrays import (
+    INSIDE_A_BLOCK,
     NOT_LINEAR,
     Array,
     Cell,
@@ -26,8 +27,9 @@ from .arrays import (
     tiled,
     vector_of,
 )
+from .draws import Indices
 from .everyday import SPELLINGS
-from .numbers import Number, Size, extreme, is_number, scalar_of, spaces_of
+from .numbers import FewNumbers, Number, Size, extreme, is_number, scalar_of, spaces_of
 from .problem import TracedProblem
 from .setting import Setting
 from .tape import Traced, Unknown, refuse
@@ -56,6 +58,21 @@ def _eye(size: Any, *, dtype: Any = None) -> TracedMatrix:
 def _asarray(value: Any, dtype: Any = None) -> Array:
     require_float64(dtype)
     return value if isinstance(value, TracedMatrix) else vector_of(value)
+
+
+def _array(value: Any, dtype: Any = None) -> Any:
+    if isinstance(value, list | tuple) and all(map(is_number, value)) and any(isinstance(x, Number) for x in value):
+        require_float64(dtype)
+        return FewNumbers(
+            value, "an array of numbers, which fits problems of only one size (build it from the problem)"
+        )
+    return _asarray(value, dtype).copy()
+
+
+def _arange(count: Any) -> Indices:
+    if type(count) is not int:
+        refuse(INSIDE_A_BLOCK)
+    return Indices(np.arange(count))
 
 
 def _concatenate(vectors: Any, axis: Any = 0) -> TracedVector:
@@ -125,7 +142,8 @@ class Library:
             np.eye: _eye,
             np.identity: _eye,
             np.asarray: _asarray,
-            np.array: lambda value, dtype=None: _asarray(value, dtype).copy(),
+            np.array: _array,
+            np.arange: _arange,
             np.copy: lambda value: _asarray(value).copy(),
             np.transpose: lambda value: _asarray(value).T,
             np.dot: lambda left, right: _asarray(left) @ right,

@@ -3,7 +3,7 @@
 import functools
 import math
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from fractions import Fraction
 from typing import Any, NoReturn
 
@@ -12,7 +12,7 @@ import numpy as np
 from ..algebra.ranges import is_norm
 from ..algebra.scalars import ONE, Scalar, exact, factors, polynomial, polynomials
 from .forks import ON_THE_COUNTER, fork_on
-from .tape import Changes, NeedsPositive, Traced, Undefined, Unknown, current, refusal, refuse
+from .tape import Changes, DependsOnTheStep, NeedsPositive, Traced, Undefined, Unknown, current, refusal, refuse
 
 PLAIN_NUMBERS = (int, float, Fraction, np.integer, np.floating)
 
@@ -22,7 +22,7 @@ def scalar_of(value: Any) -> Scalar:
         return value.scalar
     if isinstance(value, Traced):
         value.refuse_use("{} where one number is needed")
-    if not isinstance(value, PLAIN_NUMBERS):
+    if not isinstance(value, (*PLAIN_NUMBERS, np.bool_)):
         refuse(f"a {type(value).__name__} where one number is needed")
     if not math.isfinite(value):
         refuse("an infinite number")
@@ -44,7 +44,7 @@ def sign(scalar: Scalar) -> int:
     if current().symbols.is_positive(-scalar):
         return -1
     if current().symbols.changes(scalar):
-        refuse(ON_THE_COUNTER)
+        raise refusal(ON_THE_COUNTER, DependsOnTheStep)
     refuse("a branch on a number that depends on the problem. Write `min` or `max`, or give the constant a number")
 
 
@@ -205,6 +205,34 @@ class Varying(Unknown):
 
     __add__ = __radd__ = __sub__ = __rsub__ = __mul__ = __rmul__ = __truediv__ = __rtruediv__ = _follow
     __pow__ = __rpow__ = __neg__ = _follow
+
+
+class FewNumbers(Unknown):
+    """A short array with one number for each block or term, such as their probabilities. It is no vector."""
+
+    def __init__(self, numbers: Iterable[Any], reason: str) -> None:
+        super().__init__(reason)
+        self._numbers = tuple(Number(scalar_of(number)) for number in numbers)
+
+    def __len__(self) -> int:
+        return len(self._numbers)
+
+    def __iter__(self) -> Iterator[Number]:
+        return iter(self._numbers)
+
+    def __getitem__(self, index: Any) -> Number:
+        return self._numbers[index] if type(index) in (int, np.int64) else self.refuse_use("")
+
+    def sum(self) -> Any:
+        return sum(self._numbers)
+
+    def __mul__(self, other: Any) -> "FewNumbers":
+        return FewNumbers((x * other for x in self), self._reason) if is_number(other) else self.refuse_use("")
+
+    def __truediv__(self, other: Any) -> "FewNumbers":
+        return FewNumbers((x / other for x in self), self._reason) if is_number(other) else self.refuse_use("")
+
+    __rmul__ = __mul__
 
 
 class Size(Traced):

@@ -14,9 +14,10 @@ import numpy as np
 
 from ...support.code_objects import with_nested
 from .bytecode import ON_A_TYPE, edited, require_understood
+from .draws import MOST_BRANCHES
 from .everyday import instead_of
 from .library import Library
-from .numbers import PLAIN_NUMBERS, Infinite, Number, scalar_of
+from .numbers import PLAIN_NUMBERS, FewNumbers, Infinite, Number, scalar_of
 from .objects import Objects, is_library
 from .stands import Freezer, FrozenDict, FrozenList, Stand
 from .tape import TRACED_CODE, Traced, Unknown, refuse
@@ -67,7 +68,9 @@ class Sandbox:
             return value
         if isinstance(value, np.ndarray):
             advice = "build it from the problem, or declare it as Semidefinite in `parameters`"
-            return Unknown(f"{name} is an array, which fits problems of only one size ({advice})")
+            reason = f"{name} is an array, which fits problems of only one size ({advice})"
+            is_short = value.ndim == 1 and value.size <= MOST_BRANCHES and value.dtype == np.float64
+            return FewNumbers(value, reason) if is_short and np.isfinite(value).all() else Unknown(reason)
         if (stand := self._objects.stand_for(value)) is not None:
             return stand
         if value is type:

@@ -50,6 +50,8 @@ class Guess(NamedTuple):
                 raise Untraceable(f"{path} changes in a way that the tracer cannot follow ({RATIONAL_FORMS})")
         if (gain := next((gain for gain in GAINS if symbols.is_nonnegative(following - now - gain)), None)) is None:
             raise Untraceable(f"neither {self.lead} nor its reciprocal grows steadily ({RATIONAL_FORMS})")
+        if not symbols.is_nonnegative(1 / GAINS[-1] - (following - now)):  # A run of a thousand steps would overflow.
+            raise Untraceable(f"{self.lead} or its reciprocal grows ever faster. Only ratios of polynomials in k may")
         return Counter(self.counter, following, gain)
 
 

@@ -1,15 +1,17 @@
 """Traces one step from any state that a run may reach: for every outcome of its draws, and at every count."""
 
+import contextlib
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
-from ..algebra.scalars import ONE, ZERO, Scalar
-from ..algebra.vectors import Vector
+from ..algebra.ranges import COUNT
+from ..algebra.scalars import ONE, ZERO, Scalar, evaluated
+from ..algebra.vectors import Vector, named
 from ..recursion import OMEGA, Branch, Call, Counter
 from .draws import Generator
-from .schedules import Numbers, guesses
+from .schedules import Guess, Numbers, guesses
 from .state import FreeState, numbers_in
-from .tape import Changes, Untraceable, current
+from .tape import Changes, DependsOnTheStep, Untraceable, current
 
 Step = Callable[[Any], tuple[Vector, Any]]  # From a state to the next ω and the next state.
 
@@ -65,10 +67,38 @@ class Stepper:
                 if given.keys() >= self._varying & numbers.keys():
                     raise
 
+    def _at_every_count(self, guess: Guess) -> tuple[list[Outcome], Numbers]:
+        """Code may treat its first step apart, as in max(0, (k − 1)/(k + 2)), if the one formula would do the same."""
+        tape = current()
+        try:
+            return self._following(guess.numbers)
+        except DependsOnTheStep as refusal:
+            if guess.counter != COUNT:
+                raise
+            from_zero, at_zero = tape.symbols.of[COUNT], {COUNT: ZERO}
+            outcomes, numbers = self._following({path: evaluated(n, at_zero) for path, n in guess.numbers.items()})
+            first_step = self._from_the_start(outcomes[0]), numbers
+            tape.symbols.of[COUNT] = from_zero._replace(low=ONE)
+            outcomes, numbers = self._following(guess.numbers)
+            tape.symbols.of[COUNT] = from_zero
+            with contextlib.suppress(ZeroDivisionError):
+                vectors = [vector.at(at_zero) for vector in self._from_the_start(outcomes[0])]
+                if (vectors, {path: evaluated(n, at_zero) for path, n in numbers.items()}) == first_step:
+                    return outcomes, numbers
+            raise refusal
+
+    def _from_the_start(self, outcome: Outcome) -> list[Vector]:
+        """All that the step that was just traced computes, from the first state. Its calls' terms are marked too."""
+        calls, first = current().calls, outcome.state.following(self._first)
+        vectors = [outcome.omega, *outcome.state.following(outcome.after).values()]
+        for call in calls:
+            vectors += [call.given, call.matrix, named(f"{call.oracle} of {call.terms}", call.spaces)]
+        return [vector.substituted(first) for vector in vectors]
+
     def _with_a_schedule(self, refusal: Untraceable) -> tuple[list[Outcome], Counter]:
         for guess in guesses(numbers_in(self._first), self._sampled):
             try:
-                outcomes, after = self._following(guess.numbers)
+                outcomes, after = self._at_every_count(guess)
             except Changes as another:
                 refusal = another
             else:

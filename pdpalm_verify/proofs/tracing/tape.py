@@ -29,6 +29,10 @@ class Changes(Untraceable):
     """The step uses a number that changes as the method runs, and for which the trace has no formula."""
 
 
+class DependsOnTheStep(Untraceable):
+    """A branch on a number that changes."""
+
+
 class NeedsPositive(Exception):
     """The code divides by Lipschitz constants, so the theorem must assume that they are not zero."""
 

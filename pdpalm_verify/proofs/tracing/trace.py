@@ -179,6 +179,8 @@ class Tracer:
             frame, line = frames[-1]
             if dis.opname[frame.f_code.co_code[frame.f_lasti]] == "RAISE_VARARGS":
                 raise located(f"it raises {type(error).__name__}", frame.f_code.co_filename, line, Undefined) from error
+            if isinstance(error, ZeroDivisionError):
+                raise located("a division by zero", frame.f_code.co_filename, line, Undefined) from error
             what = f"an operation or an argument that the tracer does not know ({type(error).__name__})"
             raise located(what, frame.f_code.co_filename, line) from error
 

@@ -20,7 +20,7 @@ from ..tracing.trace import Trace
 from .metrics import Metric, metric_with_terms
 
 Bounded = dict[tuple[int, ...], Fraction]  # For some groups of blocks, the most that their squared norm may be.
-AT_ONE = "Each norm and constant that has no number is 1."
+AT_ONE = "Each norm or constant that the step reads is 1, unless it has a number."
 DEPENDS_ON_SCALE = "its worst case depends on the problem's scale or on a parameter's range. Give each a number"
 
 
@@ -80,7 +80,11 @@ def _metric(trace: Trace, recursion: Recursion, units: Units) -> Metric:
         raise NoCertificate("it draws at random, so a worst case in the mean would need a point on every path")
     of_a_schedule = Metric([[name] for name in recursion.state], Vector())  # Its theorem has a radius of its own.
     if not recursion.problem.has_constraints:
-        return of_a_schedule._replace(origin=AT_ONE) if recursion.counter else metric_with_terms(recursion, trace.metric, units)
+        return (
+            of_a_schedule._replace(origin=AT_ONE)
+            if recursion.counter
+            else metric_with_terms(recursion, trace.metric, units)
+        )
     if (recursion.memory and not recursion.counter) or recursion.problem.smooth:
         raise NoCertificate("it has memory or a smooth part")
     if any(not is_norm(name) and stem_of(name) != PARAMETER for name in _fixed(recursion.symbols_read(), recursion)):

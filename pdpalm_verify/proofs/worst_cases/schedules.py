@@ -65,6 +65,9 @@ class ScheduleModel:
 
     def __init__(self, trace: Trace, method: Any) -> None:
         self.trace, self.schedule = trace, Schedule(trace.recursion)
+        problem = trace.recursion.problem
+        if problem.has_constraints and any(term.constants for term in problem.terms.values()):
+            raise NoCertificate("with constraints, each θ must be merely convex. State the problem with `terms`")
         if not self.schedule.measures:
             raise NoCertificate("it has neither a gap nor a residual that its oracles give")
         scaled(trace, method, self.schedule.recursion)  # Whether it has a worst case at all is quicker to see.
@@ -89,7 +92,7 @@ class ScheduleModel:
         return found
 
     def bound(self, steps: int) -> float:
-        if self._bound is None or self.schedule.recursion.counter is None:
+        if self._bound is None or steps < self._bound.first_step or self.schedule.recursion.counter is None:
             return math.nan
         values = self._symbols_along(steps + 1)[-1]
         growth = math.prod(values[self.schedule.recursion.counter.name] + shift for shift in self._bound.shifts)

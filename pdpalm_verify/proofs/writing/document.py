@@ -44,7 +44,7 @@ ALMOST_SURELY = (
 )
 OF_A_BOUND = (
     "Every term on the right is nonnegative or zero. So from step {first} on, $V_k$ never grows, stays below "
-    "${start}$, and is at least ${growth}$ times the left side of the theorem."
+    "${start}$, and bounds the left side of the theorem as the first identity says."
 )
 
 
@@ -115,16 +115,16 @@ def _left_sides(statement: Statement) -> dict[str, str]:
     }
     if findings:
         first = statement.write.times(findings.bound.constant, "R^2")
-        sides["floor"] = rf"V_k - {findings.growth()}\,({findings.measure()})"
+        measure = findings.measure().replace("^k", "^{k}").replace("^{k}", "^{k+1}" if findings.bound.lag else "^{k}")
+        sides["floor"] = rf"V_k - {findings.growth(findings.bound.lag)}\,({measure})"
         sides["start"] = rf"\mathrm{{at}}\,k = 0:\,{first} - V_{{{findings.bound.first_step}}}"
     return sides
 
 
 def _argument(statement: Statement) -> str:
     if statement.findings:
-        bound, growth = statement.findings.bound, statement.findings.growth()
-        start = statement.write.times(bound.constant, "R^2")
-        return OF_A_BOUND.format(first=bound.first_step, start=start, growth=growth)
+        bound = statement.findings.bound
+        return OF_A_BOUND.format(first=bound.first_step, start=statement.write.times(bound.constant, "R^2"))
     rest = ALMOST_SURELY if statement.is_random else CONVERGENCE
     return (FLOOR if statement.theorem.rate else f"{FLOOR} {rest}").format(solution=statement.solution)
 
