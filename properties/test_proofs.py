@@ -26,11 +26,8 @@ def test_the_residual_of_an_accelerated_form_falls_like_the_square(audit, name, 
     record = audit.proofs[name] if audit.proofs[name]["certificate"] else audit.proof(item)
     assert (record["order"], record["claims"]) == (2, [])
     for theorem in record["certificate"]["theorems"]:
-        assert [theorem["bound"][key] for key in ("measure", "shifts", "constant")] == [
-            "residual",
-            ["1", "1"],
-            str(constant),
-        ]
+        bound = theorem["bound"]
+        assert (bound["measure"], bound["shifts"], bound["constant"]) == ("residual", ["1", "1"], str(constant))
 
 
 @pytest.mark.parametrize("item", PRINTED, ids=lambda item: item.id)

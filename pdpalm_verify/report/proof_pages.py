@@ -88,21 +88,6 @@ def render_worst_cases(
         axes.xaxis.get_major_locator().set_params(integer=True)
         axes.legend()
         plot = drawn.uri()
-    context = {
-        "title": f"The {kind} worst case of {name}",
-        "measure": ratio or MEASURES[kind],
-        "rows": rows,
-        "plot": plot,
-    }
-    return (
-        templates()
-        .get_template("worst_case.html")
-        .render(
-            context,
-            unused=unused,
-            note=note,
-            bound_name=bound_name,
-            is_a_schedule=bool(ratio),
-            environment=environment(),
-        )
-    )
+    context: dict[str, Any] = {"title": f"The {kind} worst case of {name}", "rows": rows, "plot": plot, "note": note}
+    context |= {"measure": ratio or MEASURES[kind], "bound_name": bound_name, "is_a_schedule": bool(ratio)}
+    return templates().get_template("worst_case.html").render(context, unused=unused, environment=environment())

@@ -9,7 +9,7 @@ from altering import edited, of_the_theorem, stored
 from known_methods import GALLERY
 
 import pdpalm_verify as pv
-from pdpalm_verify.classes import Convex, Monotone
+from pdpalm_verify.classes import Convex
 from pdpalm_verify.proofs import checker, prover
 from pdpalm_verify.proofs.checker.text import as_text
 from pdpalm_verify.proofs.cycles import cycle_at
@@ -128,16 +128,24 @@ def test_a_number_whose_first_values_look_rational_is_not_taken_to_be_so():
 
 
 def test_a_bound_on_the_distance_is_convergence():
-    class ProximalPoint:
-        terms = {"F": Monotone(modulus=1)}
+    class Accelerated:
+        """Algorithm 2 of Chambolle and Pock. Its problem has no multiplier, so x is all of ω."""
+
+        terms = {"f": Convex(modulus=True), "g": Convex(of="K")}
 
         def start(self, problem, x, rng):
-            return {"k": 1}
+            tau = 1 / problem.f.modulus
+            sigma = 1 / (tau * np.linalg.norm(problem.K, 2) ** 2)
+            return {"y": np.zeros(problem.K.shape[0]), "ahead": x, "tau": tau, "sigma": sigma}
 
         def step(self, problem, x, state):
-            return problem.F.resolvent(x, 1 / state["k"]), {"k": state["k"] + 1}
+            K, tau, sigma = problem.K, state["tau"], state["sigma"]
+            y = problem.g.conjugate_prox(state["y"] + sigma * K @ state["ahead"], sigma)
+            new = problem.f.prox(x - tau * K.T @ y, tau)
+            theta = 1 / np.sqrt(1 + 2 * problem.f.modulus * tau)
+            return new, {"y": y, "ahead": new + theta * (new - x), "tau": theta * tau, "sigma": sigma / theta}
 
-    proof = pv.prove(ProximalPoint())
+    proof = pv.prove(Accelerated())
     assert (proof.order, proof.converges) == (2, True)
     assert bounds(proof)[0].startswith("‖xᵏ − x*‖²")
 

@@ -4,15 +4,16 @@ It needs only the standard library, and a copy of this folder runs alone: python
 
 In reading order:
 
-    limits, shapes, grammar, seals         what a file may hold
-    algebra, matrices, symbols             exact arithmetic, and the signs that are evident
-    classes                                the inequalities of each class of terms
+    limits, shapes, grammar, seals                  what a file may hold
+    algebra, matrices, symbols                      exact arithmetic, and the signs that are evident
+    classes                                         the inequalities of each class of terms
     problem, reading, counter, recursion, solves    a theorem's hypotheses and its method
-    run, facts, bound, theorem             the unrolled method, a proof's summands, a rate, and all of that together
-    rest, conditions, rates                what is checked
-    certificate, command                   from a file to its verdict
-    text, labels, notation, hypotheses, findings, statement    the theorem in words
-    version1                               translates older files, and needs no trust
+    run, facts, bound, theorem                      the unrolled method, a proof's summands, a rate, and all together
+    rest, conditions, rates                         what is checked
+    certificate, command                            from a file to its verdict
+    text, labels, notation, hypotheses, findings    the theorem's parts in words
+    statement                                       the theorem in words
+    version1                                        translates older files, and needs no trust
 """
 
 from .certificate import examined, fault, upgraded

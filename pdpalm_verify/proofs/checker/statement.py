@@ -261,11 +261,8 @@ class Statement:
         first = problems if self.problem.has_constraints else self.hypotheses.sentences()[0]
         finding = self._limits() if self.theorem.metric is None else self._definiteness()
         finding = self.findings.inequality() if self.findings else finding
-        return as_text(
-            " ".join(
-                [first, *self.hypotheses.parameters(), f"Then {'almost surely ' if self.is_random else ''}{finding}."]
-            )
-        )
+        surely = "almost surely " if self.is_random else ""
+        return as_text(" ".join([first, *self.hypotheses.parameters(), f"Then {surely}{finding}."]))
 
     def text(self) -> str:
         lines = [self.setting(), *(f"    ${line}$" for line in self.recursion()), " ".join(self.conclusions())]

@@ -64,10 +64,9 @@ class Comparison:
         self._draws_evenly = scene.steps == STEPS and not scene.is_compiled
         self._told_apart: list[int] = []  # Those that were taken where no two branches would have done the same.
         self._measured: dict[int, tuple[float, list[float]]] = {}  # At each step, a bound's growth and its measure.
-        has_a_gauge = (
-            theorem.bound and isinstance(theorem.proof, Case) and not (scene.has_zero_blocks or scene.is_moved)
-        )
-        self._gauge = Gauge(theorem.bound.measure, theorem.proof.rest, self.model) if has_a_gauge else None  # type: ignore[union-attr]
+        self._gauge = None
+        if theorem.bound and isinstance(theorem.proof, Case) and not (scene.has_zero_blocks or scene.is_moved):
+            self._gauge = Gauge(theorem.bound.measure, theorem.proof.rest, self.model)
 
     def run(self, build: Callable[[], Any]) -> list[Curve]:
         """What is returned is for a plot: the bound, and the run."""
@@ -206,10 +205,8 @@ class Comparison:
     def _require_mean_descent(self, proof: AfterEach) -> list[Curve]:
         """Also that each branch is taken as often as the theorem says."""
         probabilities = np.array([self.numbers.scalar(branch.probability) for branch in self.recursion.branches])
-        counts, means = (
-            np.bincount(self._told_apart, minlength=probabilities.size),
-            len(self._told_apart) * probabilities,
-        )
+        counts = np.bincount(self._told_apart, minlength=probabilities.size)
+        means = len(self._told_apart) * probabilities
         if (np.abs(counts - means) > DEVIATIONS * np.sqrt(means * (1 - probabilities)) + DEVIATIONS).any():
             raise Disagreement(f"the code draws its branches with other probabilities, on {self.scene.description}")
         if self.scene.is_moved:

@@ -43,12 +43,8 @@ class Gauge:
 
     def summands(self, state: Atoms, before: Calls, calls: Calls) -> list[float]:
         """They are kept apart, to show the rounding of their sum."""
-        measure, numbers, oracles, spaces = (
-            self._measure,
-            self._model.numbers,
-            self._model.oracles,
-            self._problem.spaces,
-        )
+        measure, spaces = self._measure, self._problem.spaces
+        numbers, oracles = self._model.numbers, self._model.oracles
         points = [self._point(visit, state, before) for visit in measure.visits]
         if measure.kind in (GAP, DUAL_GAP):
             found = []

@@ -113,13 +113,11 @@ class Stepper:
         calls = list(current().calls)
         states = [{OMEGA: each.omega} | each.state.following(each.after) for each in outcomes]
         states = _without_idle_memory(states, calls)
-        branches = [
-            Branch(
-                sum((each.probability for each, its in zip(outcomes, states, strict=True) if its == state), ZERO), state
-            )
-            for j, state in enumerate(states)
-            if state not in states[:j]
-        ]
+        branches = []
+        for j, state in enumerate(states):
+            if state not in states[:j]:  # Outcomes that lead to the same state are one branch.
+                alike = (each.probability for each, its in zip(outcomes, states, strict=True) if its == state)
+                branches.append(Branch(sum(alike, ZERO), state))
         assert sum((branch.probability for branch in branches), ZERO) == ONE
         return Stepped(outcomes[0].state, calls, branches, counter)
 

@@ -119,13 +119,10 @@ class Model:
         _require_resolved(found.value)
         run, attained = first.attained(found, self._build, steps)
         _require_attained(found.value * unit, attained)
-        values = [
-            found.value * unit,
-            *(each.value * size for each, size in (other.estimate(steps) for other in others)),
-        ]
-        return Found(
-            max(values), attained, np.max([each.bound(steps) for each in self._schedules]), run.instance, run.method
-        )
+        estimates = [(found, unit), *(other.estimate(steps) for other in others)]
+        value = max(each.value * size for each, size in estimates)
+        bound = np.max([each.bound(steps) for each in self._schedules])  # NaN, if one of them has no theorem.
+        return Found(value, attained, bound, run.instance, run.method)
 
     def worst(self, kind: str, steps: int) -> Found:
         if self._schedules:

@@ -80,11 +80,9 @@ def _metric(trace: Trace, recursion: Recursion, units: Units) -> Metric:
         raise NoCertificate("it draws at random, so a worst case in the mean would need a point on every path")
     of_a_schedule = Metric([[name] for name in recursion.state], Vector())  # Its theorem has a radius of its own.
     if not recursion.problem.has_constraints:
-        return (
-            of_a_schedule._replace(origin=AT_ONE)
-            if recursion.counter
-            else metric_with_terms(recursion, trace.metric, units)
-        )
+        if recursion.counter:
+            return of_a_schedule._replace(origin=AT_ONE)
+        return metric_with_terms(recursion, trace.metric, units)
     if (recursion.memory and not recursion.counter) or recursion.problem.smooth:
         raise NoCertificate("it has memory or a smooth part")
     if any(not is_norm(name) and stem_of(name) != PARAMETER for name in _fixed(recursion.symbols_read(), recursion)):
