@@ -44,7 +44,7 @@ ALMOST_SURELY = (
 )
 OF_A_BOUND = (
     "Every term on the right is nonnegative or zero. So from step {first} on, $V_k$ never grows, stays below "
-    "${start}$, and bounds the left side of the theorem as the first identity says."
+    "${start}$, and is at least the theorem's left side times its denominator."
 )
 
 
