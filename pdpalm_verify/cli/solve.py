@@ -9,17 +9,13 @@ import warnings
 from pathlib import Path
 from typing import Any
 
-from ..model.problem import Problem
 from ..model.status import Status
 from ..solving.driver import solve
-from ..solving.result import Progress, Result
-from ..support.progress import progress_bars
+from ..solving.result import Result
 from ..support.text import printable
 from .terminal import FAILURE, INTERRUPTED, SUCCESS
 
 MOST_LINES = 200  # Of nonzero values in the text.
-# The progress bar counts digits of accuracy. Within these limits, the count is finite and positive.
-LEAST_RESIDUAL, MOST_RESIDUAL = 1e-16, 0.99
 
 
 def register(commands: Any) -> None:
@@ -63,30 +59,12 @@ def run(options: argparse.Namespace) -> int:
     notes = [str(warning.message) for warning in caught if warning.category is ReadNotice]
     for note in notes:
         print(f"pdpalm: note: {printable(note)}", file=sys.stderr)
-    result = _solve(problem, options)
+    limits = {"max_iter": options.max_iter, "time_limit": options.time_limit}
+    result = solve(problem, tol=options.tol, history=bool(options.out), **limits)
     if options.out:
         result.save(options.out)
     print(json.dumps(_summary(result, model, notes)) if options.json else _text(result, model))
     return {Status.OPTIMAL: SUCCESS, Status.INTERRUPTED: INTERRUPTED}.get(result.status, FAILURE)
-
-
-def _solve(problem: Problem, options: argparse.Namespace) -> Result:
-    settings = {"tol": options.tol, "max_iter": options.max_iter, "time_limit": options.time_limit}
-    if not sys.stderr.isatty():
-        return solve(problem, **settings, history=bool(options.out))
-    with progress_bars() as bars:
-        task = bars.add_task("starting", total=1.0)
-
-        def show(progress: Progress) -> None:
-            digits, wanted = _digits(progress.residuals.worst), _digits(options.tol)
-            description = f"step {progress.iteration}, KKT residual {progress.residuals.worst:.1e}"
-            bars.update(task, completed=min(digits / wanted, 1.0), description=description)
-
-        return solve(problem, **settings, history=bool(options.out), callback=show)
-
-
-def _digits(residual: float) -> float:
-    return -math.log10(min(max(residual, LEAST_RESIDUAL), MOST_RESIDUAL))
 
 
 def _summary(result: Result, model: str, notes: list[str]) -> dict[str, Any]:

@@ -22,6 +22,7 @@ from ..model.complex_form import ComplexProblem, as_complex
 from ..model.problem import Problem
 from ..model.status import Status
 from ..support import inputs
+from .display import Display
 from .monitor import Monitor
 from .result import Progress, Result
 
@@ -40,6 +41,7 @@ def solve(
     callback: Callable[[Progress], Any] | None = None,
     every: int | None = None,
     seed: int = 0,
+    progress: bool = True,
 ) -> Result:
     """Solve a problem. Ctrl-C returns the point reached, with the status "interrupted".
 
@@ -67,6 +69,9 @@ def solve(
         chooses counts at which a report costs little.
     seed : int
         Of the `rng` that a method's `start` is given.
+    progress : bool
+        After a second, show the step and the KKT residual on one line, which is erased at the end. Nothing is shown
+        outside a terminal or a notebook, nor if there is a callback.
     """
     started = time.perf_counter()
     given, (problem, x, lam) = problem, _real_start(problem, x0, lam0)
@@ -89,6 +94,7 @@ def solve(
     deadline = math.inf if time_limit is None else started + inputs.nonnegative(time_limit, "time_limit")
     resources = solver.resources_for(problem)
     monitor = Monitor(problem, request, Checkpoint(0, x, lam), started, history, callback)
+    display = Display(request, started, is_wanted=inputs.flag(progress, "progress") and callback is None)
     parameters: dict[str, Any] = {}
     status: Status | None = None
     is_cut_short = True
@@ -101,7 +107,9 @@ def solve(
             status = Status.ITERATION_LIMIT if request.max_iter == 0 else None
             while status is None:
                 check_time()
-                status = monitor.see(next(checkpoints))
+                point = next(checkpoints)
+                if (status := monitor.see(point)) is None:
+                    display.see(point)
             resources.team.dismiss()
             monitor.measure()
         is_cut_short = False
@@ -111,13 +119,14 @@ def solve(
         status = Status.INTERRUPTED
     finally:
         resources.team.dismiss()
+        display.erase()
     result = monitor.conclude(status, solver.label, parameters, is_cut_short)
     return _complex_result(result, given) if given.is_complex else result
 
 
 def solve_in_batch(problem: Problem, method: Any = None, **settings: Any) -> Result:
-    """`solve` for a caller with many to run, which Ctrl-C should end as a whole."""
-    result = solve(problem, method, **settings)
+    """`solve` for a caller with many to run, which Ctrl-C should end as a whole, and whose progress is its own."""
+    result = solve(problem, method, **{"progress": False} | settings)
     if result.status == Status.INTERRUPTED:
         raise KeyboardInterrupt
     return result

@@ -1,8 +1,4 @@
 import json
-import os
-import pty
-import subprocess
-import sys
 
 import numpy as np
 import pytest
@@ -56,14 +52,6 @@ def test_exit_codes(table, tmp_path, capsys):
     for bad in (["missing.csv"], [str(tmp_path)], [*table, "--tol", "nan"], [*table, "--out", "result.txt"]):
         assert main(["solve", *bad]) == 2
         assert capsys.readouterr().err.startswith("pdpalm: error: ")
-
-
-def test_progress_shows_on_a_terminal(table):
-    ours, theirs = pty.openpty()
-    command = [sys.executable, "-m", "pdpalm_verify", "solve", *table]
-    subprocess.run(command, stdout=subprocess.DEVNULL, stderr=theirs, env=os.environ | {"TERM": "xterm"}, check=True)
-    os.close(theirs)
-    assert b"starting" in os.read(ours, 10**5)
 
 
 def test_the_input_is_never_overwritten(tmp_path, capsys):

@@ -47,7 +47,7 @@ MOST_STEPS = 20_000  # Far more than any of these takes, so that a broken kernel
 
 def solved(bench: Bench, problem: Problem, status: Status = Status.OPTIMAL) -> Any:
     with mock.patch.object(DefaultSolver, "resources_for", return_value=Resources(bench.team)):
-        result = solve(problem, tol=TOL, max_iter=MOST_STEPS)
+        result = solve(problem, tol=TOL, max_iter=MOST_STEPS, progress=False)
     bench.require(f"the status is {status}, not {result.status}", result.status == status)
     bench.took(" then ".join(result.parameters["stages"]), True)  # The report shows whose steps they were.
     return result
