@@ -10,6 +10,7 @@ from .methods.user import MethodError
 from .model.accepts import Accepts
 from .model.block import Block
 from .model.classification import sparse_logistic
+from .model.composite import composite
 from .model.imaging import matrix_completion, robust_pca, total_variation
 from .model.problem import Problem
 from .model.ready_made import basis_pursuit, group_lasso, lasso
@@ -28,6 +29,7 @@ __all__ = [
     "basis_pursuit",
     "check_proof",
     "classes",
+    "composite",
     "find_threshold",
     "functions",
     "group_lasso",

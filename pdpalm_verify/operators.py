@@ -20,12 +20,11 @@ from .linalg.differences import differences_along
 from .linalg.matrices import Diagonal, Matrix, MatrixOperator
 from .linalg.reading import as_matrix
 from .linalg.selection import Selection
-from .linalg.transforms import Cosine
-from .support import inputs
+from .linalg.transforms import Cosine, Fourier
+from .support import grids, inputs
 
-__all__ = ["convolution", "dct", "differences", "hstack", "identity", "mask", "product", "vstack", "zeros"]
+__all__ = ["convolution", "dct", "differences", "fourier", "hstack", "identity", "mask", "product", "vstack", "zeros"]
 
-_Shape = int | Sequence[int]
 _AS_MASK = "For a mask of 0s and 1s, pass keep != 0"
 _MASK_MARKS = (0, 1, 255)  # What a mask holds beside 0. An image file has 255.
 
@@ -77,32 +76,15 @@ def _is_real_number(value: Any) -> bool:
     return (np.isscalar(value) or getattr(value, "ndim", None) == 0) and not np.iscomplexobj(value)
 
 
-def _whole_numbers(value: Any, name: str, least: int) -> tuple[int, ...]:
-    """One of them, or a list of at least one."""
-    listed = isinstance(value, list | tuple | range) or np.ndim(value) > 0
-    numbers = tuple(inputs.count(item, name, least) for item in (value if listed else [value]))
-    if not numbers:
-        raise ValueError(f"{name} is empty")
-    return numbers
-
-
-def _axes(axes: _Shape | None, grid: tuple[int, ...]) -> tuple[int, ...]:
-    if axes is None:
-        return tuple(range(len(grid)))
-    given = _whole_numbers(axes, "axes", -len(grid))
-    chosen = tuple(axis % len(grid) for axis in given)
-    if max(given) >= len(grid) or len(set(chosen)) < len(chosen):
-        raise ValueError(f"axes must be different axes of the shape {grid}, but is {given}")
-    return chosen
-
-
 def _boundary(boundary: str, choices: Sequence[str]) -> str:
     if not (isinstance(boundary, str) and boundary in choices):
         raise ValueError(f"boundary must be one of {', '.join(map(repr, choices))}, not {boundary!r}")
     return boundary
 
 
-def differences(shape: _Shape, *, axes: _Shape | None = None, boundary: str = "reflect") -> _Operator:
+def differences(
+    shape: grids.Shape, *, axes: grids.Shape | None = None, boundary: str = "reflect", channel_axis: int | None = None
+) -> _Operator:
     """The discrete gradient: for each axis in turn, an array of this shape that holds u[i + 1] − u[i].
 
     Parameters
@@ -112,13 +94,15 @@ def differences(shape: _Shape, *, axes: _Shape | None = None, boundary: str = "r
         All of them by default.
     boundary : "reflect" or "periodic"
         The last place along an axis holds 0, or else u[0] − u[i].
+    channel_axis : int, optional
+        That of the colours, which is left out of the axes.
     """
-    grid = _whole_numbers(shape, "shape", 1)
+    grid = grids.whole_numbers(shape, "shape", 1)
     periodic = _boundary(boundary, ("reflect", "periodic")) == "periodic"
-    return _Operator(differences_along(grid, _axes(axes, grid), periodic))
+    return _Operator(differences_along(grid, grids.axes_of(grid, axes, channel_axis), periodic))
 
 
-def mask(keep: ArrayLike, shape: _Shape | None = None) -> _Operator:
+def mask(keep: ArrayLike, shape: grids.Shape | None = None) -> _Operator:
     """The entries that are kept: u[keep].
 
     Parameters
@@ -128,12 +112,15 @@ def mask(keep: ArrayLike, shape: _Shape | None = None) -> _Operator:
     shape : int or tuple of int, optional
         That of u. Indices need it.
     """
+    return _Operator(_selection(keep, None if shape is None else grids.whole_numbers(shape, "shape", 1)))
+
+
+def _selection(keep: ArrayLike, grid: tuple[int, ...] | None) -> Selection:
     array = inputs.real_array(keep, "keep")
-    grid = None if shape is None else _whole_numbers(shape, "shape", 1)
     if array.dtype == bool and array.ndim and array.size:
         if grid is not None and grid not in (array.shape, (array.size,)) and array.shape != (math.prod(grid),):
             raise ValueError(f"keep has shape {array.shape}, but shape is {grid}")
-        return _Operator(Selection(np.flatnonzero(array), array.size))
+        return Selection(np.flatnonzero(array), array.size)
     if array.ndim != 1 or (array.size and array.dtype.kind not in "iu"):
         found = f"{array.dtype} of shape {array.shape}"
         raise ValueError(f"keep must be a boolean array or a vector of integer indices, but is {found}. {_AS_MASK}")
@@ -144,13 +131,13 @@ def mask(keep: ArrayLike, shape: _Shape | None = None) -> _Operator:
         raise ValueError(f"keep must hold indices from 0 to {size - 1}, but holds {outside[0]}")
     # With two entries, [1, 0] is as likely to be a permutation.
     if array.size == size > 2 and np.isin(array, (0, array.max())).all() and array.max() in _MASK_MARKS:
-        warnings.warn(f"keep is read as indices, though it looks like a mask. {_AS_MASK}", stacklevel=2)
-    return _Operator(Selection(array, size))
+        warnings.warn(f"keep is read as indices, though it looks like a mask. {_AS_MASK}", stacklevel=3)
+    return Selection(array, size)
 
 
-def identity(shape: _Shape) -> _Operator:
+def identity(shape: grids.Shape) -> _Operator:
     """On arrays of this shape, or on vectors of this length."""
-    return _Operator(Diagonal(np.ones(math.prod(_whole_numbers(shape, "shape", 1)))))
+    return _Operator(Diagonal(np.ones(math.prod(grids.whole_numbers(shape, "shape", 1)))))
 
 
 def zeros(rows: int, columns: int) -> _Operator:
@@ -158,13 +145,34 @@ def zeros(rows: int, columns: int) -> _Operator:
     return _Operator(structured.zeros(inputs.count(rows, "rows", 1), inputs.count(columns, "columns", 1)))
 
 
-def dct(shape: _Shape, *, axes: _Shape | None = None) -> _Operator:
+def dct(shape: grids.Shape, *, axes: grids.Shape | None = None) -> _Operator:
     """The orthonormal DCT-II along the axes, or along all. Its transpose is its inverse."""
-    grid = _whole_numbers(shape, "shape", 1)
-    return _Operator(Cosine(grid, _axes(axes, grid)))
+    grid = grids.whole_numbers(shape, "shape", 1)
+    return _Operator(Cosine(grid, grids.axes_of(grid, axes)))
 
 
-def convolution(kernel: ArrayLike, shape: _Shape, *, boundary: str = "reflect") -> _Operator:
+def fourier(shape: grids.Shape, keep: ArrayLike | None = None, *, axes: grids.Shape | None = None) -> _Operator:
+    """Samples of a real array's orthonormal DFT, as real numbers: np.fft.fftn(u, norm="ortho")[keep].view(float).
+
+    So each real part is followed by its imaginary part. Give complex samples y as y.astype(complex).view(float).
+
+    Parameters
+    ----------
+    shape : int or tuple of int
+    keep : boolean array of that shape, or a vector of indices, optional
+        As for `mask`, with the frequency 0 first. For a mask with 0 in its middle, pass np.fft.ifftshift(keep).
+    axes : int or tuple of int, optional
+        Those that are transformed. All of them by default.
+    """
+    grid = grids.whole_numbers(shape, "shape", 1)
+    transform = Fourier(grid, grids.axes_of(grid, axes))
+    if keep is None:
+        return _Operator(transform)
+    both_parts = 2 * _selection(keep, grid).indices[:, None] + [0, 1]
+    return _Operator(structured.product(Selection(both_parts.ravel(), transform.shape[0]), transform))
+
+
+def convolution(kernel: ArrayLike, shape: grids.Shape, *, boundary: str = "reflect") -> _Operator:
     """out[i] = Σₜ kernel[t]·u[i + c − t], where c is half the kernel's shape, rounded down. Out has u's shape.
 
     Parameters
@@ -175,7 +183,7 @@ def convolution(kernel: ArrayLike, shape: _Shape, *, boundary: str = "reflect") 
     boundary : "reflect", "periodic" or "zero"
         What u is outside its shape: (c b a | a b c), (a b c | a b c) or (0 0 0 | a b c).
     """
-    grid, weights = _whole_numbers(shape, "shape", 1), np.array(inputs.floats(kernel, "kernel"))
+    grid, weights = grids.whole_numbers(shape, "shape", 1), np.array(inputs.floats(kernel, "kernel"))
     if weights.ndim != len(grid) or not weights.size:
         raise ValueError(f"kernel has shape {weights.shape}, but must have entries, and as many axes as shape {grid}")
     inputs.require_finite(weights, "kernel")

@@ -65,6 +65,7 @@ RIGHT_CALLS = {
     "lasso": {"A": A, "b": b, "sigma": W},
     "group_lasso": {"A": A, "b": b, "groups": [0, 0, 1, 1, 2, 2], "sigma": W[:3]},
     "sparse_logistic": {"A": A, "labels": np.arange(b.size) % 2, "sigma": W},
+    "composite": {},  # Its terms have no names. test_composite.py makes them wrong.
     "total_variation": {"image": A.tolist(), "weight": 1.0},
     "robust_pca": {"M": A.tolist()},
     "matrix_completion": {"M": A, "mask": A > 2},
@@ -95,6 +96,7 @@ ONLY = {
     "prove": {"accepts", "constants"},
     "worst_case": {"kind", "steps"},
     "check_proof": set(),
+    "composite": set(),
     "runs": {"accepts"},
     "read_problem": set(),
     "load_result": set(),
@@ -123,6 +125,7 @@ ALLOWED = {
     ("total_variation", "image"): {"three axes", "a square"},
     ("robust_pca", "M"): {"a square"},
     ("solve", "history"): {"an object"},
+    ("solve", "progress"): {"an object"},
     **{(name, "check"): {"an object"} for name in METHODS},
     **{(name, "Q"): {"a square"} for name in METHODS},
 }

@@ -1,9 +1,10 @@
 """Norms that couple their coordinates."""
 
 import itertools
+import math
 from collections.abc import Sequence
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import scipy.sparse as sp
@@ -17,7 +18,8 @@ from pdpalm_kernels.runtime.routines import Routine, bind, fortran_address
 from ..linalg import norm, offsets_of
 from ..linalg.low_rank import LEAST_SIDE, shrunk, singular_values
 from ..linalg.matrices import python_map
-from ..support.inputs import count, flattened, items, nonnegative, weights
+from ..support import grids
+from ..support.inputs import count, flattened, floats, items, nonnegative, weights
 from .base import Norm
 from .conic import Affine, ConicProgram, semidefinite_entries, stacked
 
@@ -66,6 +68,32 @@ class GroupL2(Norm):
             raise ValueError(f"weight has {self.weight.size} entries, but there are {self.sizes.size} groups")
         if self.weight.size and np.ptp(self.weight) > 0:
             _require_one_order(groups, weight, self._labelled)
+
+    @classmethod
+    def by_pixel(
+        cls,
+        shape: grids.Shape,
+        weight: ArrayLike = 1.0,
+        *,
+        axes: grids.Shape | None = None,
+        channel_axis: int | None = None,
+    ) -> Self:
+        """Isotropic total variation, as a function of `operators.differences` with the same shape and axes.
+
+        Each pixel's group holds its differences along all the axes, and in all its channels. `weight` is one number,
+        or an array of the image's shape without the channels.
+        """
+        grid = grids.whole_numbers(shape, "shape", 1)
+        directions = len(grids.axes_of(grid, axes, channel_axis))
+        places = np.arange(directions * math.prod(grid)).reshape(directions, *grid)
+        channels = grids.channel_axis_of(grid, channel_axis)
+        places = places[..., None] if channels is None else np.moveaxis(places, 1 + channels, -1)
+        pixels, given = places.shape[1:-1], floats(weight, "weight")
+        if given.ndim and given.shape != pixels:
+            raise ValueError(f"weight must be one number or have the image's shape {pixels}, not {given.shape}")
+        made = cls(np.moveaxis(places, 0, -2).reshape(math.prod(pixels), -1), given.ravel() if given.ndim else given)
+        made._labelled = True  # Every coordinate has a group, so the gradient of a larger image is refused.
+        return made
 
     @cached_property
     def groups(self) -> list[list[int]]:

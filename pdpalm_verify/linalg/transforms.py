@@ -11,7 +11,7 @@ from pdpalm_kernels.runtime.compiling import Vector
 from pdpalm_kernels.runtime.routines import Routine
 
 from .bases import ENTRIES_PER_POINT, Basis, Spectrum, cosine_transform, filtering, on_grid, workers_for
-from .matrices import SPREAD_ROUNDING, MatrixOperator
+from .matrices import SPREAD_ROUNDING, MatrixOperator, python_map
 from .structured import Structured
 
 
@@ -57,6 +57,38 @@ class Cosine(_Transform):
             return None
         bases = tuple(becomes[basis] if axis in self.axes else basis for axis, basis in enumerate(moved.bases))
         return Spectrum(self.grid, bases, moved.compact)
+
+
+class Fourier(_Transform):
+    """The orthonormal DFT of a real array along some axes. Each coefficient's real part is followed by its other."""
+
+    def __init__(self, grid: Sequence[int], axes: Sequence[int]) -> None:
+        super().__init__(grid, transforms=2)
+        self.axes, self.shape = tuple(axes), (2 * self.shape[0], self.shape[1])
+
+    def forward(self) -> Routine:
+        import scipy.fft  # Late, since most solves never need it.
+
+        transform = partial(scipy.fft.fftn, axes=self.axes, norm="ortho", workers=workers_for(self.grid))
+        rows, columns = self.shape
+        return python_map(lambda u: transform(u.reshape(self.grid)).ravel().view(np.float64), "the DFT", columns, rows)
+
+    def adjoint(self) -> Routine:
+        import scipy.fft
+
+        inverse = partial(scipy.fft.ifftn, axes=self.axes, norm="ortho", workers=workers_for(self.grid))
+        return python_map(lambda v: inverse(v.view(np.complex128).reshape(self.grid)).real, "the DFT", *self.shape)
+
+    def congruent(self, inner: Spectrum, *, transposed: bool) -> Spectrum | None:
+        """A real array's coefficient at −ω is the conjugate of that at ω, so the two share their weights."""
+        if transposed or not inner.is_diagonal:
+            return None
+        of_real, of_imaginary = np.moveaxis(inner.values.reshape(*self.grid, 2), -1, 0)
+        if not np.array_equal(of_real, of_imaginary):
+            return None
+        opposite = np.roll(np.flip(of_real, self.axes), 1, self.axes)
+        bases = tuple(Basis.FOURIER if axis in self.axes else Basis.IDENTITY for axis in range(len(self.grid)))
+        return Spectrum(self.grid, bases, (of_real + opposite) / 2).simplified()
 
 
 class Filter(_Transform):

@@ -4,32 +4,29 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..functions import L1, GroupL2, NuclearNorm, SquaredDistance
-from ..linalg.differences import Differences
+from ..linalg.differences import differences_along
 from ..linalg.matrices import Diagonal
 from ..linalg.selection import Selection
-from ..support import inputs
+from ..support import grids, inputs
 from .block import Block
+from .composite import composite
 from .problem import Problem
 
 
-def total_variation(image: ArrayLike, weight: ArrayLike) -> Problem:
+def total_variation(image: ArrayLike, weight: ArrayLike, *, channel_axis: int | None = None) -> Problem:
     """min ½‖u − image‖² + Σ weight·‖∇u‖₂. The first block is u, and the second ∇u, one axis after another.
 
     ∇ takes forward differences, and 0 in the last place along each axis. `image` may have any number of axes, and all
-    count as space, so denoise a colour image channel by channel. `weight` is one number, or an array like `image`.
+    but `channel_axis` count as space. A pixel's norm is over all its channels, so that the colours share their edges.
+    `weight` is one number, or an array like one channel of `image`.
 
     Solve it with about `tol=1e-4`. The default asks each pixel for eight digits, which takes a hundred times the steps.
     """
-    noisy, weights = _filled(image, "image"), inputs.floats(weight, "weight")
+    noisy = _filled(image, "image")
     inputs.require_finite(noisy, "image")
-    if weights.ndim and weights.shape != noisy.shape:
-        raise ValueError(f"weight must be one number or have the image's shape {noisy.shape}, not {weights.shape}")
-    gradient = Differences(noisy.shape)
-    m = gradient.shape[0]
-    lengths = GroupL2(np.arange(m).reshape(noisy.ndim, -1).T, weights.ravel() if weights.ndim else weights)
-    return Problem(
-        [Block(SquaredDistance(noisy.ravel()), gradient), Block(lengths, Diagonal(-np.ones(m)))], np.zeros(m)
-    )
+    lengths = GroupL2.by_pixel(noisy.shape, weight, channel_axis=channel_axis)
+    gradient = differences_along(noisy.shape, grids.axes_of(noisy.shape, None, channel_axis), periodic=False)
+    return composite(SquaredDistance(noisy.ravel()), (lengths, gradient))
 
 
 def robust_pca(M: ArrayLike, weight: float | None = None) -> Problem:

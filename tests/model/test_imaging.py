@@ -1,5 +1,6 @@
 """The ready-made problems for images and matrices, on inputs as users have them."""
 
+import cvxpy as cp
 import numpy as np
 import pytest
 
@@ -18,6 +19,11 @@ HOLED = np.where(MASK, M, np.nan)
         (lambda: pv.total_variation(HOLED, 1), r"image\[0, 1\] is NaN"),
         (lambda: pv.total_variation(M, -1), "weight must be nonnegative"),
         (lambda: pv.total_variation(M, M.T), r"weight must be one number or have the image's shape \(3, 4\)"),
+        (lambda: pv.total_variation(M, M, channel_axis=0), r"weight must .* the image's shape \(4,\)"),
+        (lambda: pv.total_variation(M, 1, channel_axis=2), "channel_axis must be an axis"),
+        (lambda: pv.total_variation(M[0], 1, channel_axis=0), "channel_axis must .* leave another"),
+        (lambda: pv.total_variation(M, 1, channel_axis=True), "channel_axis must be a whole number"),
+        (lambda: pv.operators.differences(M.shape, axes=1, channel_axis=-1), "must leave out channel_axis"),
         (lambda: pv.robust_pca(M[0]), "M must be a matrix"),
         (lambda: pv.robust_pca(HOLED), r"M\[0, 1\] is NaN"),
         (lambda: pv.robust_pca(M, -1), "weight must be nonnegative"),
@@ -56,3 +62,30 @@ def test_two_pixels_move_toward_each_other_by_the_weight(shape):
 
 def test_a_transposed_image_is_raveled_by_rows():
     np.testing.assert_allclose(pv.solve(pv.total_variation(M.T, 0.0)).blocks[0], M.T.ravel(), atol=1e-7)
+
+
+@pytest.mark.parametrize("channel_axis", [0, 1, -1])
+def test_the_colours_of_a_pixel_share_one_norm(channel_axis):
+    rng = np.random.default_rng(0)
+    image, weight = rng.random((3, 4, 5)), rng.uniform(0.05, 0.2, (4, 5))
+    channels = [cp.Variable((4, 5)) for _ in image]
+    downs = [cp.vstack([cp.diff(u, axis=0), np.zeros((1, 5))]) for u in channels]
+    acrosses = [cp.hstack([cp.diff(u, axis=1), np.zeros((4, 1))]) for u in channels]
+    lengths = cp.norm(cp.vstack([part.flatten("C") for part in downs + acrosses]), axis=0)
+    misfit = sum(cp.sum_squares(u - given) for u, given in zip(channels, image, strict=True)) / 2
+    cp.Problem(cp.Minimize(misfit + weight.ravel() @ lengths)).solve(cp.CLARABEL)
+
+    moved = np.moveaxis(image, 0, channel_axis)
+    found = pv.solve(pv.total_variation(moved, weight, channel_axis=channel_axis)).blocks[0].reshape(moved.shape)
+    np.testing.assert_allclose(np.moveaxis(found, channel_axis, 0), [u.value for u in channels], atol=1e-4)
+
+
+def test_a_pixels_group_follows_the_axes_of_the_gradient():
+    video = np.random.default_rng(0).random((2, 4, 5, 3))
+    settings = {"axes": (2, 1), "channel_axis": 3}
+    gradient = pv.operators.differences(video.shape, **settings) @ video.ravel()
+    squares = sum(np.diff(video, axis=axis, append=video.take([-1], axis)) ** 2 for axis in (1, 2))
+    lengths = pv.functions.GroupL2.by_pixel(video.shape, **settings)
+    assert lengths(gradient) == pytest.approx(np.sqrt(squares.sum(axis=3)).sum())
+    with pytest.raises(ValueError, match="groups cover 240 coordinates, but A has 360 columns"):
+        pv.composite((lengths, pv.operators.differences(video.shape, channel_axis=3)))
