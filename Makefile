@@ -8,7 +8,7 @@ verify: $(VENV)/installed-dev
 	$(BIN)/pytest -q properties/
 
 test: lint
-	$(BIN)/pytest -q -n 2 tests/
+	$(BIN)/pytest -q -n 2 --dist worksteal tests/
 	$(BIN)/pytest -q tests/benchmarks/test_methods.py --benchmark-disable
 	$(BIN)/pytest -q properties/
 
