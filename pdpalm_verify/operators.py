@@ -154,7 +154,9 @@ def dct(shape: grids.Shape, *, axes: grids.Shape | None = None) -> _Operator:
 def fourier(shape: grids.Shape, keep: ArrayLike | None = None, *, axes: grids.Shape | None = None) -> _Operator:
     """Samples of a real array's orthonormal DFT, as real numbers: np.fft.fftn(u, norm="ortho")[keep].view(float).
 
-    So each real part is followed by its imaginary part. Give complex samples y as y.astype(complex).view(float).
+    So each real part is followed by its imaginary part. Give samples y as np.ravel(y).astype(complex).view(float).
+
+    The samples at ω and at −ω are conjugate, so noise or float32 makes Fu = y infeasible. Fit measured ones instead.
 
     Parameters
     ----------
@@ -165,11 +167,8 @@ def fourier(shape: grids.Shape, keep: ArrayLike | None = None, *, axes: grids.Sh
         Those that are transformed. All of them by default.
     """
     grid = grids.whole_numbers(shape, "shape", 1)
-    transform = Fourier(grid, grids.axes_of(grid, axes))
-    if keep is None:
-        return _Operator(transform)
-    both_parts = 2 * _selection(keep, grid).indices[:, None] + [0, 1]
-    return _Operator(structured.product(Selection(both_parts.ravel(), transform.shape[0]), transform))
+    places = np.arange(math.prod(grid)) if keep is None else _selection(keep, grid).indices
+    return _Operator(Fourier(grid, grids.axes_of(grid, axes), places))
 
 
 def convolution(kernel: ArrayLike, shape: grids.Shape, *, boundary: str = "reflect") -> _Operator:

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from pdpalm_kernels.runtime.compiling import Vector
+from pdpalm_kernels.runtime.compiling import Indices, Vector
 from pdpalm_kernels.runtime.routines import Routine
 
 from .bases import ENTRIES_PER_POINT, Basis, Spectrum, cosine_transform, filtering, on_grid, workers_for
@@ -60,35 +60,60 @@ class Cosine(_Transform):
 
 
 class Fourier(_Transform):
-    """The orthonormal DFT of a real array along some axes. Each coefficient's real part is followed by its other."""
+    """Some coefficients of a real array's orthonormal DFT along some axes. Each has two rows: real, then imaginary.
 
-    def __init__(self, grid: Sequence[int], axes: Sequence[int]) -> None:
+    `places` are indices into the raveled grid. They may come in any order, and more than once.
+    """
+
+    def __init__(self, grid: Sequence[int], axes: Sequence[int], places: Indices) -> None:
         super().__init__(grid, transforms=2)
-        self.axes, self.shape = tuple(axes), (2 * self.shape[0], self.shape[1])
+        self.axes, self.places, self.shape = tuple(axes), places, (2 * places.size, math.prod(self.grid))
 
     def forward(self) -> Routine:
         import scipy.fft  # Late, since most solves never need it.
 
-        transform = partial(scipy.fft.fftn, axes=self.axes, norm="ortho", workers=workers_for(self.grid))
-        rows, columns = self.shape
-        return python_map(lambda u: transform(u.reshape(self.grid)).ravel().view(np.float64), "the DFT", columns, rows)
+        workers, (rows, columns) = workers_for(self.grid), self.shape
+
+        def samples(u: Vector) -> Vector:
+            coefficients = scipy.fft.fftn(u.reshape(self.grid), axes=self.axes, norm="ortho", workers=workers)
+            return np.asarray(coefficients.ravel()[self.places].view(np.float64))
+
+        return python_map(samples, "the DFT", columns, rows)
 
     def adjoint(self) -> Routine:
         import scipy.fft
 
-        inverse = partial(scipy.fft.ifftn, axes=self.axes, norm="ortho", workers=workers_for(self.grid))
-        return python_map(lambda v: inverse(v.view(np.complex128).reshape(self.grid)).real, "the DFT", *self.shape)
+        workers, (rows, columns) = workers_for(self.grid), self.shape
+
+        def image(samples: Vector) -> Vector:
+            coefficients = np.zeros(self.grid, dtype=np.complex128)
+            np.add.at(coefficients.ravel(), self.places, samples.view(np.complex128))
+            return np.asarray(scipy.fft.ifftn(coefficients, axes=self.axes, norm="ortho", workers=workers).real)
+
+        return python_map(image, "the DFT", rows, columns)
+
+    @cached_property
+    def squares(self) -> tuple[Vector, Vector]:
+        """A coefficient's two rows share the squared length 1, and are given half each.
+
+        That is so even where it is always real. Its second row is then zero, but an FFT leaves the same rounding in
+        that as in the others, and data that was made by one must be allowed it.
+        """
+        counts = np.bincount(self.places, minlength=self.shape[1]).reshape(self.grid)
+        by_column = np.broadcast_to(counts.mean(axis=self.axes, keepdims=True), self.grid)
+        return np.full(self.shape[0], 0.5), by_column.flatten()
 
     def congruent(self, inner: Spectrum, *, transposed: bool) -> Spectrum | None:
         """A real array's coefficient at −ω is the conjugate of that at ω, so the two share their weights."""
         if transposed or not inner.is_diagonal:
             return None
-        of_real, of_imaginary = np.moveaxis(inner.values.reshape(*self.grid, 2), -1, 0)
+        of_real, of_imaginary = inner.values.reshape(-1, 2).T
         if not np.array_equal(of_real, of_imaginary):
             return None
-        opposite = np.roll(np.flip(of_real, self.axes), 1, self.axes)
+        weights = np.bincount(self.places, of_real, self.shape[1]).reshape(self.grid)
+        opposite = np.roll(np.flip(weights, self.axes), 1, self.axes)
         bases = tuple(Basis.FOURIER if axis in self.axes else Basis.IDENTITY for axis in range(len(self.grid)))
-        return Spectrum(self.grid, bases, (of_real + opposite) / 2).simplified()
+        return Spectrum(self.grid, bases, (weights + opposite) / 2).simplified()
 
 
 class Filter(_Transform):

@@ -1,6 +1,7 @@
 """A sum of functions of x or of Kx, written as blocks: each Kx becomes a block z, and the rows say Kx − z = 0."""
 
 import contextlib
+import re
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -25,6 +26,8 @@ def composite(*terms: Any, domain: Domain | None = None) -> Problem:
 
     The other blocks hold each Kⱼx, in the order of the terms. One function of x itself shares x's block: the first
     that has an exact prox over the domain. Any other gets a copy of x, as if its K were the identity.
+
+    The `x0` of a solve has every block: to start from x, give the list of x and each Kⱼx.
 
     Parameters
     ----------
@@ -54,11 +57,17 @@ def _is_a_function_or_a_set(value: Any) -> bool:
     return isinstance(value, Function | Domain) or is_pyproximal(value)
 
 
+def _is_a_term(value: Any) -> bool:
+    """Or meant as one."""
+    first = value[0] if isinstance(value, tuple | list) and value else value
+    return _is_a_function_or_a_set(first)
+
+
 def _summand(term: Any, name: str) -> _Summand:
     if _is_a_function_or_a_set(term):
         return _Summand(name, term, None)
-    is_a_pair = isinstance(term, tuple | list) and len(term) == 2
-    if not (is_a_pair and _is_a_function_or_a_set(term[0]) and not _is_a_function_or_a_set(term[1])):
+    is_a_pair = isinstance(term, tuple | list) and len(term) == 2 and _is_a_function_or_a_set(term[0])
+    if not is_a_pair or _is_a_term(term[1]):
         raise TypeError(
             f"{name} must be a function such as fn.L1(), or a pair (function, K) in that order. "
             "Give each term as an argument of its own"
@@ -76,7 +85,7 @@ def _size_of_x(summands: list[_Summand], domain: Any) -> int:
         raise ValueError(f"each K must have one column for each entry of x, but they have {found}")
     sizes = [*columns.values(), *map(_size_shown_by, [*(summand.function for summand in summands), domain])]
     if not any(sizes):
-        raise ValueError("nothing in terms gives the size of x. Write one of them as (function, op.identity(n))")
+        raise ValueError("the size of x cannot be read from these terms. Write one as (function, op.identity(n))")
     return next(filter(None, sizes))
 
 
@@ -107,4 +116,5 @@ def _block(summand: _Summand, A: Matrix, domain: Any = None) -> Block:
         return Block(Zero(), A, summand.function) if is_a_set else Block(summand.function, A, domain)
     except ValueError as error:
         argument = "x" if summand.K is None else "Kx"
-        raise ValueError(f"{summand.name} cannot take the {A.shape[1]} entries of {argument}: {error}") from None
+        cause = re.sub(r", but A has \d+ columns", "", str(error))  # The caller gave no A.
+        raise ValueError(f"{summand.name} cannot take the {A.shape[1]} entries of {argument}: {cause}") from None

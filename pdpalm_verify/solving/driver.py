@@ -126,7 +126,8 @@ def solve(
 
 def solve_in_batch(problem: Problem, method: Any = None, **settings: Any) -> Result:
     """`solve` for a caller with many to run, which Ctrl-C should end as a whole, and whose progress is its own."""
-    result = solve(problem, method, **{"progress": False} | settings)
+    settings.setdefault("progress", False)
+    result = solve(problem, method, **settings)
     if result.status == Status.INTERRUPTED:
         raise KeyboardInterrupt
     return result

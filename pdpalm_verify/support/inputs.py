@@ -19,7 +19,8 @@ def require_real(dtype: Any, name: str) -> None:
     if kind == "c":
         raise ValueError(
             f"{name} is complex, but must be real. Only basis_pursuit, lasso and group_lasso take complex data, "
-            "as a matrix, an operator or a right side of complex dtype"
+            "as a matrix, an operator or a right side of complex dtype. "
+            "Samples y for operators.fourier go in as np.ravel(y).astype(complex).view(float)"
         )
     if kind not in "biuf":
         raise TypeError(f"{name} must hold real numbers, not {np.dtype(dtype)}")

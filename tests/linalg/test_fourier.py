@@ -27,6 +27,7 @@ def test_its_products_and_its_fast_solve(shape, axes, kind):
     rows, columns = matrix.shape
     np.testing.assert_allclose(F @ np.eye(columns), matrix, atol=1e-14)
     np.testing.assert_allclose(F.T @ np.eye(rows), matrix.T, atol=1e-14)
+    np.testing.assert_allclose(F.matrix.squares[1], np.square(matrix).sum(axis=0), atol=1e-14)
 
     spectrum, v, found = F.matrix.gram_spectrum(), np.arange(1.0, columns + 1) ** 0.5, np.empty(columns)
     spectrum.solver(1 + spectrum.values)(v, found)
@@ -47,6 +48,22 @@ def test_exact_samples_recover_an_image_though_some_rows_repeat_or_vanish():
     result = pv.solve(pv.composite(*terms), tol=1e-6)
     assert result.status == "optimal"
     np.testing.assert_allclose(result.blocks[0], image.ravel(), atol=1e-4)
+
+
+@pytest.mark.parametrize("shape", [(101,), (6, 10), (30, 30)])
+def test_equality_rows_allow_the_rounding_of_numpys_transform(shape):
+    rng = np.random.default_rng(1)
+    spikes, keep = rng.random(shape) * (rng.random(shape) < 0.1), rng.random(shape) < 0.5
+    keep.flat[0] = keep[tuple(length // 2 for length in shape)] = True
+    samples = np.fft.fftn(spikes, norm="ortho")[keep].view(float)
+    result = pv.solve(pv.basis_pursuit(op.fourier(shape, keep), samples), max_iter=5000)
+    assert result.status == "optimal"
+    np.testing.assert_allclose(result.x, spikes.ravel(), atol=1e-6)
+
+
+def test_an_imaginary_mean_is_not_taken_for_rounding():
+    samples = np.fft.fft(np.arange(5.0), norm="ortho") + np.eye(5)[0] * 1e-9j
+    assert pv.solve(pv.basis_pursuit(op.fourier(5), samples.view(float)), max_iter=2000).status != "optimal"
 
 
 def test_a_mask_of_another_shape_is_refused():

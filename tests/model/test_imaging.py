@@ -87,5 +87,5 @@ def test_a_pixels_group_follows_the_axes_of_the_gradient():
     squares = sum(np.diff(video, axis=axis, append=video.take([-1], axis)) ** 2 for axis in (1, 2))
     lengths = pv.functions.GroupL2.by_pixel(video.shape, **settings)
     assert lengths(gradient) == pytest.approx(np.sqrt(squares.sum(axis=3)).sum())
-    with pytest.raises(ValueError, match="groups cover 240 coordinates, but A has 360 columns"):
+    with pytest.raises(ValueError, match="360 entries of Kx: groups cover 240 coordinates"):
         pv.composite((lengths, pv.operators.differences(video.shape, channel_axis=3)))
