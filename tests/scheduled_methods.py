@@ -8,6 +8,10 @@ import pdpalm_verify as pv
 from pdpalm_verify.classes import Convex, Monotone, Nonexpansive
 
 
+def changed(kind, **attributes):
+    return type("Changed", (kind,), attributes)()
+
+
 class Halpern:
     terms = {"T": Nonexpansive()}
 

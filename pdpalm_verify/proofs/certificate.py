@@ -21,11 +21,14 @@ MOST_NAMED_FACTORS = 60  # The checker limits the symbols, and divisors cannot d
 def certificate_of(theorems: list[Theorem], source: Json) -> Json:
     content = {"format": checker.FORMAT, "version": checker.VERSION, "source": source}
     content["theorems"] = [_Writer(theorem.recursion.symbols).theorem(theorem) for theorem in theorems]
-    return content | {"seal": checker.seal(content)}
+    return _sealed(content)
 
 
 def with_a_source(certificate: Json, source: Json) -> Json:
-    content = {key: value for key, value in certificate.items() if key != "seal"} | {"source": source}
+    return _sealed({key: value for key, value in certificate.items() if key != "seal"} | {"source": source})
+
+
+def _sealed(content: Json) -> Json:
     return content | {"seal": checker.seal(content)}
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from altering import edited, of_the_theorem, stored
-from scheduled_methods import OverThreeTerms, RandomBlocks, StochasticPrimalDual
+from scheduled_methods import OverThreeTerms, RandomBlocks, StochasticPrimalDual, changed
 
 import pdpalm_verify as pv
 from pdpalm_verify.classes import Convex
@@ -11,10 +11,6 @@ from pdpalm_verify.proofs import checker
 from pdpalm_verify.proofs.prover import users_tracer
 from pdpalm_verify.proofs.tracing.draws import Generator
 from pdpalm_verify.verification.subjects.subject import Subject
-
-
-def changed(kind, **attributes):
-    return type("Changed", (kind,), attributes)()
 
 
 @pytest.mark.parametrize(

@@ -7,6 +7,7 @@ import pytest
 import scheduled_methods as methods
 from altering import edited, of_the_theorem, stored
 from known_methods import GALLERY
+from scheduled_methods import changed
 
 import pdpalm_verify as pv
 from pdpalm_verify.classes import Convex
@@ -48,10 +49,6 @@ def test_the_published_bound_is_found(kind):
     for run in runs:
         assert run["steps"][-1] >= 1000
         assert all(float(a) <= 1.01 * float(b) + 1e-12 for a, b in zip(run["values"], the_bound["values"], strict=True))
-
-
-def changed(kind, **attributes):
-    return type("Changed", (kind,), attributes)()
 
 
 def test_without_momentum_the_rate_is_only_1_over_k():

@@ -7,7 +7,7 @@ In reading order:
     limits, shapes, grammar, seals                  what a file may hold
     algebra, matrices, symbols                      exact arithmetic, and the signs that are evident
     classes                                         the inequalities of each class of terms
-    problem, reading, counter, recursion, solves    a theorem's hypotheses and its method
+    counter, problem, reading, recursion, solves    a theorem's hypotheses and its method
     run, facts, bound, theorem                      the unrolled method, a proof's summands, a rate, and all together
     rest, conditions, rates                         what is checked
     certificate, command                            from a file to its verdict

@@ -10,7 +10,7 @@ from .limits import require
 from .shapes import Json
 from .symbols import Abbreviation, Range, Root, Symbols, scalars_in
 
-COUNT = "k"
+COUNT, OWN_NUMBER = COUNTERS = "k", "t"
 Changed = TypeVar("Changed", bound=Combination[Any])
 
 

@@ -49,6 +49,9 @@ class Findings:
             )
         return signed_sum(products)
 
+    def numerator(self) -> str:
+        return self.write.times(self.bound.constant, "R^2")
+
     def growth(self, later: int = 0) -> str:
         powers = []
         for factor, power in Counter(self.bound.factors).items():
@@ -86,7 +89,7 @@ class Findings:
         bound = self.bound
         has_a_pole = Scalar.symbol(bound.counter.name) - bound.counter.first in bound.factors
         first = max(bound.first_step + bound.lag, 1 if has_a_pole else 0)
-        right = rf"\frac{{{self.write.times(bound.constant, 'R^2')}}}{{{self.growth()}}}"
+        right = rf"\frac{{{self.numerator()}}}{{{self.growth()}}}"
         return rf"${self.measure()} \le {right}$ for every $k \ge {first}$, where $R^2 = {self.radius()}$"
 
     def conclusions(self) -> list[str]:

@@ -1,6 +1,7 @@
 """A theorem's hypotheses as sentences, with their mathematics between dollar signs. The check relies on no others."""
 
 from .algebra import Scalar
+from .counter import COUNTERS
 from .notation import Notation
 from .problem import INDICATOR, Term, kind_of
 from .symbols import POSITIVE, Abbreviation, Range, Root, scalars_in
@@ -134,7 +135,7 @@ class Hypotheses:
             elif isinstance(it, Abbreviation):
                 if name not in write.written_out:
                     defined.append(f"${write.symbol(name)} = {write.scalar(it.equals)}$")
-            elif name not in ("k", "t") and (kind_of(name) not in ("N", "F") or it != POSITIVE):
+            elif name not in COUNTERS and (kind_of(name) not in ("N", "F") or it != POSITIVE):
                 upper = "" if it.high is None else f"{write.scalar(it.high)} > "
                 relation = r"\ge" if it.includes_low else ">"
                 ranges.append(f"${upper}{write.symbol(name)} {relation} {write.scalar(it.low)}$")

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from .algebra import ONE, Atom, Image, Letter, Operator, Scalar, Vector, Word, product
 from .bound import POINT
+from .counter import COUNT, COUNTERS, OWN_NUMBER
 from .labels import letters_of
 from .problem import INDICATOR, Term, kind_of
 from .recursion import OMEGA
@@ -104,8 +105,8 @@ class Notation:
     def symbol(self, name: str) -> str:
         if name in self._letters:
             return self._letters[name]
-        if name in ("k", "t"):
-            return {"k": "k", "t": "t_k"}[name]
+        if name in COUNTERS:
+            return {COUNT: "k", OWN_NUMBER: "t_k"}[name]
         kind, indices = kind_of(name), self.problem.indices(name)
         if kind in ("N", "F"):
             return rf"\|{self.matrix(indices)}\|" + ("_{F}" if kind == "F" else "")

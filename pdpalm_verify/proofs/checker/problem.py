@@ -13,6 +13,7 @@ from typing import NamedTuple
 
 from .algebra import ONE, ZERO, Letter, Operator, Scalar, Vector
 from .classes import CLASSES, COCOERCIVITY, LIPSCHITZ, MODULUS, Constants, OperatorClass
+from .counter import COUNTERS
 from .limits import Invalid, require
 from .shapes import Json
 from .symbols import Example, Range, Symbols, value_at
@@ -147,7 +148,7 @@ class Problem:
     def _check_symbols(self) -> None:
         meanings = set()
         for name, definition in self.symbols.definitions.items():
-            if isinstance(definition, Range) and kind_of(name) not in ("p", "k", "t"):
+            if isinstance(definition, Range) and kind_of(name) not in ("p", *COUNTERS):
                 indices = self.indices(name)
                 is_named_well = indices and is_ascending(indices, self._all_indices(name))
                 require(is_named_well, f"the symbol {name} must name blocks or terms, in order")

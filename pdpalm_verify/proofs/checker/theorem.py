@@ -7,6 +7,7 @@ from typing import NamedTuple
 from .algebra import Operator, Scalar
 from .bound import Bound
 from .classes import Constants
+from .counter import COUNTERS
 from .facts import Between, fact_of
 from .limits import allowance, require
 from .problem import Problem, Term, letter
@@ -104,7 +105,7 @@ class Theorem:
         self.bound = None if entry["bound"] is None else Bound(entry["bound"], self.recursion, read)
         parts_of_a_schedule = self.bound, self.recursion.counter, self.recursion.start
         require(all(parts_of_a_schedule) or not any(parts_of_a_schedule), "a bound, a counter and a start go together")
-        counters = {"k", "t"} & self.symbols.definitions.keys()
+        counters = self.symbols.definitions.keys() & COUNTERS
         require(len(counters) == (1 if self.bound else 0), "a symbol is named as a counter, but is none")
 
         blocks = [] if self.bound else self.problem.omega_spaces[1:]  # A bound does not say that anything converges.

@@ -52,14 +52,13 @@ class RandomSearch(Search):
     def _residuals(self, window: Window) -> list[Vector]:
         """How far the first step moves the state, and how far each call is from moving nothing, drawn or not."""
         problem, (before, after, _) = window.recursion.problem, window.states
-        points = {term: window.points[term][window.labels(term, 1)[1]].at for term in problem.terms}
+        points = {term: window.points[term][window.labels(term, 1)[1]] for term in problem.terms}
         direct = first_in_each_space([term for term in problem.terms if problem.is_direct(term)])
-        moves = [points[term] - problem.L(term) @ before[OMEGA] for term in direct]
+        moves = [points[term].at - problem.L(term) @ before[OMEGA] for term in direct]
         z = before[OMEGA] + Vector.total(moves)
-        apart = [points[term] - problem.L(term) @ z for term in problem.terms if term not in direct]
+        apart = [points[term].at - problem.L(term) @ z for term in problem.terms if term not in direct]
         if not problem.has_constraints:
-            slopes = {term: window.points[term][window.labels(term, 1)[1]].slope for term in problem.terms}
-            apart.append(problem.kkt(z, slopes))
+            apart.append(problem.kkt(z, {term: point.slope for term, point in points.items()}))
         return [*self._errors(after[OMEGA] - before[OMEGA]), *self._errors(Vector.total(moves)), *filter(None, apart)]
 
     def proof(self, solution: Solution, is_explicit: bool = False) -> AfterEach:

@@ -123,8 +123,9 @@ def without_a_common_factor(case: Case, symbols: Ranges) -> Case:
     )
     shared = shared if symbols.is_positive(shared) else -shared
     if symbols.is_positive(shared):
-        facts = [fact for facts in divided_by(case, shared).proofs.values() for fact in facts]
+        divided = divided_by(case, shared)
+        facts = [fact for facts in divided.proofs.values() for fact in facts]
         if all(isinstance(fact, Equation) or symbols.is_nonnegative(fact.weight) for fact in facts):
-            case = divided_by(case, shared)
+            case = divided
     numbers = dict.fromkeys([ONE, *(abs(number) for number, _ in weights)])
     return min((divided_by(case, number) for number in numbers), key=length_of_a_proof)

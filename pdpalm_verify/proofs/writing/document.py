@@ -114,17 +114,15 @@ def _left_sides(statement: Statement) -> dict[str, str]:
         "descent": rate + (r"V_k - \mathbb{E}\,V_{k+1}" if statement.is_random else "V_k - V_{k+1}")
     }
     if findings:
-        first = statement.write.times(findings.bound.constant, "R^2")
         measure = findings.measure().replace("^k", "^{k}").replace("^{k}", "^{k+1}" if findings.bound.lag else "^{k}")
         sides["floor"] = rf"V_k - {findings.growth(findings.bound.lag)}\,({measure})"
-        sides["start"] = rf"\mathrm{{at}}\,k = 0:\,{first} - V_{{{findings.bound.first_step}}}"
+        sides["start"] = rf"\mathrm{{at}}\,k = 0:\,{findings.numerator()} - V_{{{findings.bound.first_step}}}"
     return sides
 
 
 def _argument(statement: Statement) -> str:
-    if statement.findings:
-        bound = statement.findings.bound
-        return OF_A_BOUND.format(first=bound.first_step, start=statement.write.times(bound.constant, "R^2"))
+    if findings := statement.findings:
+        return OF_A_BOUND.format(first=findings.bound.first_step, start=findings.numerator())
     rest = ALMOST_SURELY if statement.is_random else CONVERGENCE
     return (FLOOR if statement.theorem.rate else f"{FLOOR} {rest}").format(solution=statement.solution)
 

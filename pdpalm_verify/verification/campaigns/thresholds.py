@@ -128,10 +128,14 @@ class Scan:
             self._surveys[claim.id, value] = Survey(self._at(claim, value))
         return self._surveys[claim.id, value]
 
+    def _has_a_known_cycle(self, claim: Claim, value: float) -> bool:
+        """It seeks none."""
+        return bool(self._cycles.get((claim.id, value)))
+
     def _has_a_cycle(self, claim: Claim, value: float) -> bool:
         if claim is self.subject.convergence and (claim.id, value) not in self._cycles:
             self._cycles[claim.id, value] = self.cycle_of(self._at(claim, value))
-        return bool(self._cycles.get((claim.id, value)))
+        return self._has_a_known_cycle(claim, value)
 
     def _follow_cycles(self, claim: Claim, edge: Edge) -> None:
         """They reach farther than drawn instances do. So those are drawn only where the cycles end."""
@@ -150,7 +154,7 @@ class Scan:
     def _fails(self, claim: Claim, value: float, instance: Instance) -> bool:
         """Whether the claim is refuted at that value, once this instance has been tried there too."""
         survey = self._survey(claim, value)
-        if self._cycles.get((claim.id, value)):
+        if self._has_a_known_cycle(claim, value):
             return True
         if not survey.refuted():
             survey.visit(instance.with_parameters(instance.parameters() | {self.parameter: value}))
@@ -173,7 +177,7 @@ class Scan:
             return survey.visit(instance)
 
         survey = self._survey(claim, value)
-        if self._cycles.get((claim.id, value)):
+        if self._has_a_known_cycle(claim, value):
             return True
         if not self._retry_witnesses(claim, value):
             for given in survey.subject.given:
@@ -184,7 +188,7 @@ class Scan:
     def _bisect(self, claim: Claim, measure: Callable[..., object]) -> None:
         while True:
             for edge in self.edges(claim.id):
-                if self._cycles.get((claim.id, edge.failing)):
+                if self._has_a_known_cycle(claim, edge.failing):
                     self._follow_cycles(claim, edge)
             middles = (halfway(*edge, self.low, self.high) for edge in self._open_edges(claim))
             if (middle := next((value for value in middles if value is not None), None)) is None:
@@ -197,13 +201,13 @@ class Scan:
         generator = random.Random(f"{self.seed} {move}")
         subject = self._survey(claim, edge.passing).subject
         starts: tuple[Instance, ...] = ()  # No choices made a cycle, so it has no neighbours.
-        if not self._cycles.get((claim.id, edge.failing)):
+        if not self._has_a_known_cycle(claim, edge.failing):
             starts = self._small_witness(claim, edge.failing), self._witness(claim, edge.failing)
         neighbours = itertools.islice(_neighbours(subject, starts, generator), EDITS * self.examples)
         found = any(instance and self._fails(claim, edge.passing, instance) for instance in neighbours)
         if not (found or self.draw_at(claim, edge.passing, generator.getrandbits(32), FRESH_DRAWS * self.examples)):
             return False
-        if not self._cycles.get((claim.id, edge.passing)):
+        if not self._has_a_known_cycle(claim, edge.passing):
             witness = self._witness(claim, edge.passing)
             for value in self.states(claim.id):
                 self._fails(claim, value, witness)
